@@ -1,0 +1,42 @@
+"""Instant, explained Best Estimate sensitivities. What is named here is public; every module is internal."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from proxalm.errors import InputError
+from proxalm.version import VERSION
+
+if TYPE_CHECKING:
+    from proxalm.book.load import load_book
+    from proxalm.book.sample import init
+    from proxalm.experiments.registry import load_surrogate
+    from proxalm.experiments.tracking import train
+    from proxalm.features.checking import check
+    from proxalm.features.compression import compress
+    from proxalm.features.valuing import value
+    from proxalm.serving.demo import demo
+
+__version__ = VERSION
+__all__ = ["InputError", "check", "compress", "demo", "init", "load_book", "load_surrogate", "train", "value"]
+
+# Each function is imported on first use: between them, their libraries take many seconds to load.
+_MODULES = {
+    "check": "features.checking",
+    "compress": "features.compression",
+    "demo": "serving.demo",
+    "init": "book.sample",
+    "load_book": "book.load",
+    "load_surrogate": "experiments.registry",
+    "train": "experiments.tracking",
+    "value": "features.valuing",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'proxalm' has no attribute '{name}'")
+    return getattr(import_module(f"proxalm.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

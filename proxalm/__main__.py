@@ -1,0 +1,3 @@
+from proxalm.serving.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The reference simulator: arrays in, results out."""

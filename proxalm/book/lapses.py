@@ -1,0 +1,40 @@
+"""Structural lapse laws, by seniority and product."""
+
+import numpy as np
+
+from proxalm.arrays import group_rows
+from proxalm.book.model import MAX_AGE, Lapses
+from proxalm.book.table import Limits, Schema, Table
+
+SCHEMA: Schema = {
+    "seniority": ("anciennete",),
+    "policy_year": (),
+    "total": ("rachat_total",),
+    "partial": ("rachat_partiel",),
+    "product": ("produit",),
+}
+
+
+def read_lapses(table: Table) -> Lapses:
+    column = table.require("seniority", "policy_year")
+    start = 0 if column == "seniority" else 1
+    seniority = table.numbers(column, Limits(start, MAX_AGE, whole=True)) - start
+    total = table.numbers("total", Limits(0, 1))
+    partial = table.numbers("partial", Limits(0, 1), default=0)
+    product = table.texts("product")
+    table.raise_problems()
+
+    law, first = group_rows(product)
+    repeated, after_gap = np.zeros((2, len(table)), dtype=bool)
+    rows = np.empty((len(first), int(seniority.max()) + 1), dtype=np.int64)  # [law, seniority]
+    for index in range(len(first)):
+        at = np.flatnonzero(law == index)
+        at = at[np.argsort(seniority[at], kind="stable")]
+        steps = np.diff(seniority[at], prepend=-1)
+        repeated[at], after_gap[at] = steps == 0, steps > 1
+        rows[index] = at[np.minimum(np.arange(rows.shape[1]), len(at) - 1)]
+    table.reject(repeated, column, "{} is in the table twice. Remove one, or add a product column.")
+    table.reject(after_gap, column, f"the year before {{}} is missing. Give every year from {start}.")
+    for name, rates in (("total", total), ("partial", partial)):
+        table.warn(rates > 0.5, name, "{} is a yearly lapse rate above 50%. Check its unit.")
+    return Lapses(total[rows], partial[rows], product[first])

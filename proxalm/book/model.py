@@ -1,0 +1,200 @@
+"""What a book holds once it is read. Every object is frozen, and its arrays are read-only."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from proxalm.arrays import Array, Ints, Mask, Texts
+from proxalm.book.config import Config
+from proxalm.book.settings import MAX_YEARS, Settings
+from proxalm.errors import InputError
+
+NEVER = 10_000  # years: the term of a whole-life policy, or of a guarantee for life
+MAX_AGE = 130
+MAX_BOND_YEARS = 100
+CURVE_YEARS = MAX_YEARS + MAX_BOND_YEARS
+
+
+@dataclass(frozen=True, eq=False)
+class _Arrays:
+    def __post_init__(self) -> None:
+        for value in self.columns().values():
+            value.setflags(write=False)
+
+    def columns(self) -> dict[str, Any]:
+        named = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in named.items() if isinstance(value, np.ndarray)}
+
+    def take(self, rows: Ints) -> Self:
+        return replace(self, **{name: column[rows] for name, column in self.columns().items()})
+
+
+@dataclass(frozen=True, eq=False)
+class Policies(_Arrays):
+    """One entry a line of the policy file."""
+
+    id: Texts
+    sex: Texts  # "M", "F", or "" where mortality does not need it
+    age: Ints
+    generation: Ints  # year of birth
+    seniority: Ints
+    term: Ints  # years from issue, or NEVER
+    count: Array
+    reserve: Array  # of the whole line
+    guaranteed_rate: Array
+    guarantee_years: Ints  # left to run, or NEVER
+    loading_rate: Array
+    profit_share: Array  # NaN where the book's share applies
+    product: Texts
+    network: Texts
+    mortality_table: Ints  # row of Mortality.rates
+    lapse_law: Ints  # row of Lapses.total
+
+    def __len__(self) -> int:
+        return len(self.reserve)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve(_Arrays):
+    spot: Array  # [maturity - 1], annually compounded, up to CURVE_YEARS
+
+    def discount(self, spread: float = 0.0) -> Array:
+        """Zero-coupon prices, by maturity from 0."""
+        return np.append(1.0, (1 + self.spot + spread) ** -np.arange(1.0, len(self.spot) + 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Bonds(_Arrays):
+    market_value: Array
+    book_value: Array
+    nominal: Array
+    coupon: Array
+    maturity: Array  # years left, not always whole
+    corporate: Mask
+
+    def outstanding(self) -> Array:
+        """The share of each bond not yet redeemed at the end of each year from 0: [bond, year].
+
+        A maturity between two year ends is shared between them, which keeps its duration.
+        """
+        maturity = np.maximum(self.maturity, 1)
+        years = np.arange(int(np.ceil(maturity.max(initial=1))) + 1)
+        return np.clip(maturity[:, None] - years, 0, 1)
+
+    def cash_flows(self) -> Array:
+        """Coupons and redemptions promised at the end of each year from 1: [bond, year]."""
+        left = self.outstanding()
+        return self.nominal[:, None] * (self.coupon[:, None] * left[:, :-1] - np.diff(left))
+
+    def price(self, curve: Curve, spread: float = 0.0) -> Array:
+        """Each bond's promised cash flows, discounted on the curve."""
+        flows = self.cash_flows()
+        return (flows * curve.discount(spread)[1 : flows.shape[1] + 1]).sum(axis=1)
+
+
+@dataclass(frozen=True)
+class Holding:
+    market_value: float
+    book_value: float
+
+
+@dataclass(frozen=True)
+class Assets:
+    bonds: Bonds
+    equity: Holding
+    real_estate: Holding
+    cash: float
+
+    @property
+    def market_value(self) -> float:
+        others = self.equity.market_value + self.real_estate.market_value + self.cash
+        return float(self.bonds.market_value.sum()) + others
+
+    @property
+    def book_value(self) -> float:
+        others = self.equity.book_value + self.real_estate.book_value + self.cash
+        return float(self.bonds.book_value.sum()) + others
+
+
+@dataclass(frozen=True, eq=False)
+class Mortality(_Arrays):
+    rates: Array  # [table, age] up to MAX_AGE: NaN below a table's first age, 1 past its last
+    sex: Texts  # [table]; "" for both sexes
+    generation: Ints  # [table]; 0 for every generation
+
+
+@dataclass(frozen=True, eq=False)
+class Lapses(_Arrays):
+    total: Array  # [law, seniority]; the last column holds for later years
+    partial: Array  # [law, seniority]
+    product: Texts  # [law]; "" for every product without a law of its own
+
+
+@dataclass(frozen=True)
+class Stress:
+    """Shocks that bear on every policy. They are kept apart so that a shock need not copy the policies."""
+
+    mass_lapse: float = 0.0
+    guaranteed_rate: float = 0.0
+    profit_share: float = 0.0
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How one file was understood."""
+
+    file: str
+    rows: int
+    columns: Mapping[str, str]  # our name: the file's heading
+    defaults: Mapping[str, str]
+    unused: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Fund:
+    """All that the simulator needs. `settings` has every default that depends on the data filled in."""
+
+    settings: Settings
+    policies: Policies
+    assets: Assets
+    curve: Curve
+    mortality: Mortality
+    lapses: Lapses
+    stress: Stress = Stress()
+
+    @property
+    def nav(self) -> float:
+        """Book assets less the reserves, the profit reserve and the liquidity reserve."""
+        balance = self.settings.balance
+        owed = float(self.policies.reserve.sum()) + sum(balance.profit_reserve) + balance.liquidity_reserve
+        return self.assets.book_value - owed
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Book:
+    """A validated book, as `load_book` returns it."""
+
+    config: Config
+    fingerprints: Mapping[str, str]
+    readings: tuple[Reading, ...]
+    warnings: tuple[str, ...]
+    modelled: Fund | None  # None for a book of outside runs
+
+    @property
+    def name(self) -> str:
+        return self.config.settings.name
+
+    @property
+    def fund(self) -> Fund:
+        if self.modelled is None:
+            raise InputError(
+                f'{self.config.path.name}: "{self.name}" holds outside runs only, which this release can '
+                "check but not value or learn from. Give a book with policies and assets."
+            )
+        return self.modelled
+
+    def __repr__(self) -> str:
+        return f"Book({self.name!r}, {str(self.config.folder)!r})"

@@ -1,0 +1,15 @@
+"""The one error that users can mend, and the helpers that word it."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A file, setting or question cannot be used. The message says where, and what to do."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the choice nearest to `word`, or else all of them."""
+    known = list(choices)
+    nearest = get_close_matches(word.lower(), known, n=1)
+    return f'Did you mean "{nearest[0]}"?' if nearest else f"Use one of: {', '.join(known)}."

@@ -1,0 +1,1 @@
+"""Risk factors, shocked valuations and model points."""

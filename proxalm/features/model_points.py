@@ -1,0 +1,117 @@
+"""Model points: a few real policies, reweighted to behave like the whole file."""
+
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from proxalm.alm.policy_values import Replay, in_blocks
+from proxalm.alm.valuation import simulate
+from proxalm.arrays import Array, Ints, group_rows, sum_by
+from proxalm.book.model import NEVER, Fund, Policies
+from proxalm.features.clustering import balance, calibrate, cluster, draw_candidates
+from proxalm.features.shocks import Shocks, apply_shocks
+
+# The conditions under which policies are compared. The error is measured under others.
+_CONDITIONS: tuple[Shocks, ...] = (
+    {},
+    {"rates": -0.015, "mortality": -0.2},
+    {"rates": 0.015, "partial_lapses": -0.3},
+    {"lapses": 0.4, "mortality": 0.2},
+    {"lapses": -0.4, "partial_lapses": 0.4, "equity": -0.3},
+    {"guaranteed_rate": 0.007, "partial_lapses": -0.4, "mortality": 0.25},
+)
+_GUARANTEE_BANDS = 8
+_RUN_OFF_YEARS = (1, 2, 4, 7, 10, 14, 19, 25, 32, 40)
+_VALUE_WEIGHT = 5  # values per euro differ by less than run-offs do
+_RATE_WEIGHT = 20  # and so do rates
+
+
+class Compressor:
+    """Describes the policies once, then builds model points of any number."""
+
+    def __init__(self, fund: Fund) -> None:
+        self._fund = fund
+        self._replays = [Replay(simulate(apply_shocks(fund, shocks), keep_accounts=True)) for shocks in _CONDITIONS]
+        policies, grouping = fund.policies, self._replays[0].projection.grouping
+        self._keys = (
+            policies.term == NEVER,
+            _guarantee_band(policies),
+            policies.product,
+            policies.sex,
+            policies.network,
+        )
+        # Policies of one cell differ only in size, so one stands for all in the clustering.
+        self._cell, self._examples = group_rows(grouping.cohort, grouping.life, *self._keys)
+        # The square root keeps points for small young policies, which are all that is left in late years.
+        reserve = sum_by(self._cell, policies.reserve)
+        self._weight = np.sqrt(reserve / reserve.mean() + 1e-9)
+        self._features = np.concatenate([self._describe(rows) for rows in in_blocks(self._examples)])
+
+    def points(self, number: int) -> Policies:
+        """At most `number` policies, with the file's total reserve and count."""
+        policies = self._fund.policies
+        with threadpool_limits(1):  # the same points whatever the number of threads
+            labels = cluster(self._features, self._weight, self._segments(number), number, seed=0)
+            reserve, count = (sum_by(labels[self._cell], held) for held in (policies.reserve, policies.count))
+            candidates = self._examples[draw_candidates(labels, self._weight, seed=0)]
+            per_euro, totals = self._reserve_targets(candidates.ravel())
+            per_euro = per_euro.reshape(*candidates.shape, -1)
+            chosen = np.arange(len(candidates)), balance(reserve, per_euro, totals)
+            rows = candidates[chosen]
+            reserve = calibrate(reserve, per_euro[chosen], totals)
+            count = calibrate(count, *self._count_targets(rows))
+        return replace(policies.take(rows), reserve=reserve, count=count).take(np.argsort(rows))
+
+    def _segments(self, number: int) -> Ints:
+        """Split by every key. Where points are too few for that, give up the last keys first."""
+        for kept in range(len(self._keys), 0, -1):
+            segment, firsts = group_rows(*(key[self._examples] for key in self._keys[:kept]))
+            if len(firsts) <= number:
+                return segment
+        return np.zeros(len(self._examples), dtype=np.int64)
+
+    def _describe(self, rows: Ints) -> Array:
+        """What drives value, per euro: present values and run-off in each condition, and the terms."""
+        years = [year for year in _RUN_OFF_YEARS if year < self._fund.settings.horizon]
+        units = [replay.unit_values(rows) for replay in self._replays]
+        values = [_VALUE_WEIGHT * unit.be_per_euro for unit in units]
+        run_offs = [unit.reserve[:, years] for unit in units[:3]]
+        policies = self._fund.policies
+        terms = [_RATE_WEIGHT * rate[rows] for rate in (policies.guaranteed_rate, policies.loading_rate)]
+        return np.column_stack([*values, *run_offs, *terms, policies.age[rows] / 100])
+
+    def _reserve_targets(self, rows: Ints) -> tuple[Array, Array]:
+        """What these rows hold per euro, and what the file holds in all.
+
+        In each condition: the yearly deflated reserve, and the guaranteed interest, loading and profit
+        share on it. The fund's cash flows are made of these, and of the number of policies.
+        """
+        per_euro, totals = [], []
+        for replay in self._replays:
+            lines, cohort = replay.projection.lines, replay.projection.grouping.cohort[rows]
+            unit, reserves = replay.unit_values(rows).reserve[:, :-1], replay.by_cohort()[0][:, :-1]
+            share_gap = lines.share - replay.projection.rules.mean_share
+            terms = (
+                _RATE_WEIGHT * lines.guarantee.T,
+                _RATE_WEIGHT * lines.loading[:, None],
+                share_gap[:, None],
+            )
+            for term in (np.ones((len(reserves), 1)), *(t for t in terms if np.ptp(t) > 0)):
+                per_euro.append(unit * term[cohort])
+                totals.append((reserves * term).sum(axis=0))
+        return np.hstack(per_euro), np.hstack(totals)
+
+    def _count_targets(self, rows: Ints) -> tuple[Array, Array]:
+        """The yearly deflated number of policies in each condition: for one of each row, and in all."""
+        per_policy = [replay.unit_values(rows).policies for replay in self._replays]
+        return np.hstack(per_policy), np.hstack([replay.by_cohort()[1].sum(axis=0) for replay in self._replays])
+
+
+def _guarantee_band(policies: Policies) -> Array:
+    """The guarantee itself where there are few, or else its band. No guarantee is always a band apart."""
+    rate = np.where(policies.guarantee_years > 0, policies.guaranteed_rate, 0)
+    if len(np.unique(rate)) <= 2 * _GUARANTEE_BANDS:
+        return rate
+    edges = np.quantile(rate[rate != 0], np.linspace(0, 1, _GUARANTEE_BANDS + 1)[1:-1])
+    return np.where(rate == 0, -1, np.searchsorted(edges, rate))

@@ -1,0 +1,37 @@
+"""A file of questions: a column for each factor, a row for each question, empty for unshocked."""
+
+from pathlib import Path
+
+import numpy as np
+
+from proxalm.book.settings import Source
+from proxalm.book.table import Limits, Schema, Table
+from proxalm.errors import InputError, suggest
+from proxalm.features.factors import FACTORS, Factor
+from proxalm.features.shocks import Shocks, impossible
+
+_SCHEMA: Schema = {"name": ("id", "question", "scenario", "label", "nom"), **dict.fromkeys(FACTORS, ())}
+
+
+def read_questions(path: Path) -> list[tuple[str, Shocks]]:
+    """Each row's name and shocks. A row without a name is called by its number."""
+    table = Table.read(path, Source(file=str(path)), _SCHEMA, blanks=True)
+    for heading in table.unused():
+        raise InputError(f'{table.label}, column "{heading}": unknown factor. {suggest(heading, _SCHEMA)}')
+    sizes = {name: _read_sizes(table, factor) for name, factor in FACTORS.items() if table.has(name)}
+    if not sizes:
+        raise InputError(f"{table.label}: no column is a factor. {suggest('', FACTORS)}")
+    table.raise_problems()
+    return [
+        (
+            name or f"row {row}",
+            {factor: column[at] for factor, column in sizes.items() if not np.isnan(column[at])},
+        )
+        for at, (name, row) in enumerate(zip(table.texts("name"), table.rows, strict=True))
+    ]
+
+
+def _read_sizes(table: Table, factor: Factor) -> list[float]:
+    sizes, (low, high) = table.numbers(factor.name, Limits(), needed=False), factor.possible
+    table.reject((sizes < low) | (sizes > high), factor.name, lambda at: str(impossible(factor, sizes[at])))
+    return sizes.tolist()

@@ -1,0 +1,112 @@
+"""Questions: reading them, refusing the impossible ones, and applying them to a fund."""
+
+import logging
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Real
+
+from proxalm.book.model import Fund
+from proxalm.book.units import parse_size
+from proxalm.errors import InputError, suggest
+from proxalm.features.factors import FACTORS, Factor
+
+log = logging.getLogger(__name__)
+Question = Mapping[str, float | str]  # as users give it: {"equity": "-20%", "rates": 0.005}
+Shocks = dict[str, float]  # checked, as decimals
+Ranges = dict[str, tuple[float, float]]
+_ROUNDING = 1e-12
+
+
+def parse_shocks(arguments: Iterable[str]) -> Shocks:
+    """Read `factor=size` arguments."""
+    question: dict[str, str] = {}
+    for argument in arguments:
+        name, equals, size = (part.strip() for part in argument.partition("="))
+        if not equals:
+            raise InputError(f'"{argument}" is not a shock. Write factor=size, as in equity=-20% or rates=+50bp.')
+        if name in question:
+            raise InputError(f'"{name}" is shocked twice. Give each factor once.')
+        question[name] = size
+    return read_shocks(question)
+
+
+def read_shocks(question: Question | None) -> Shocks:
+    shocks = {}
+    for name, size in (question or {}).items():
+        factor = find_factor(name)
+        try:
+            if isinstance(size, bool) or not isinstance(size, str | Real) or size != size:
+                raise ValueError(f"{size!r} is not a number")
+            shocks[name] = parse_size(size) if isinstance(size, str) else float(size)
+        except ValueError as error:
+            raise InputError(f"{name}={size}: {error}.") from None
+        if problem := impossible(factor, shocks[name]):
+            raise InputError(f"{name}={size}: {problem}")
+        if isinstance(size, str) and size[-1].isdigit() and abs(shocks[name]) >= 1:
+            log.warning(f"{name}={size} is read as {factor.show(shocks[name])}. For a percentage, add the % sign.")
+    return shocks
+
+
+def find_factor(name: str) -> Factor:
+    if name not in FACTORS:
+        raise InputError(f'Unknown factor "{name}". {suggest(str(name), FACTORS)}')
+    return FACTORS[name]
+
+
+def impossible(factor: Factor, size: float) -> str | None:
+    """Why no book can take this shock, or None."""
+    low, high = factor.possible
+    if math.isfinite(size) and low <= size <= high:
+        return None
+    example = "+50bp or 0.005" if factor.unit == "bp" else "+5% or 0.05"
+    return (
+        f"a shock of {factor.show(size)} is impossible. Keep it from {factor.show(low)} to "
+        f"{factor.show(high)}, written like {example}."
+    )
+
+
+def possible_range(fund: Fund, name: str) -> tuple[float, float]:
+    if name == "equity_allocation":
+        return -fund.settings.allocation.equity, fund.settings.allocation.bonds
+    return FACTORS[name].possible
+
+
+def apply_shocks(fund: Fund, shocks: Shocks) -> Fund:
+    """A new fund. Factors apply in a fixed order, whatever the order of the question."""
+    for name, factor in FACTORS.items():
+        if size := shocks.get(name):
+            low, high = possible_range(fund, name)
+            if not low - _ROUNDING <= size <= high + _ROUNDING:
+                raise InputError(
+                    f"{name}={factor.show(size)} is impossible on this book: it would make a target negative. "
+                    f"Keep it from {factor.show(low)} to {factor.show(high)}."
+                )
+            fund = factor.effect(fund, size)
+    return fund
+
+
+def factor_ranges(fund: Fund) -> Ranges:
+    """The range to train on, for each factor that can affect this fund."""
+    ranges = {}
+    for name, (low, high) in fund.settings.factors.items():
+        if name not in FACTORS:
+            raise InputError(f'book.toml, [factors]: unknown factor "{name}". {suggest(name, FACTORS)}')
+        least, most = possible_range(fund, name)
+        if not least <= low <= 0 <= high <= most:
+            raise InputError(
+                f"book.toml, [factors]: {name} = [{low:g}, {high:g}] cannot be used. "
+                f"Give [low, high] on either side of 0, within [{least:g}, {most:g}]."
+            )
+    for name, factor in FACTORS.items():
+        (low, high), (least, most) = (
+            fund.settings.factors.get(name, factor.trained),
+            possible_range(fund, name),
+        )
+        if factor.acts_on(fund) and low < high:
+            ranges[name] = (max(low, least), min(high, most))
+    return ranges
+
+
+def describe(shocks: Shocks) -> str:
+    """A question in a board's words: `Equities -20%, Total lapses +15%`."""
+    return ", ".join(f"{FACTORS[n].label} {FACTORS[n].show(size)}" for n, size in shocks.items()) or "Base case"

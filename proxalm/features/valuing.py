@@ -1,0 +1,85 @@
+"""The simulator's answer to one question, on every policy."""
+
+import logging
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from proxalm.alm.policy_values import Replay, value_in_force
+from proxalm.alm.valuation import guaranteed_be, mean_accounts, simulate, standard_error
+from proxalm.book.model import Book, Fund
+from proxalm.book.settings import MAX_SCENARIOS
+from proxalm.errors import InputError
+from proxalm.features.shocks import Question, Shocks, apply_shocks, read_shocks
+from proxalm.results import Result
+
+log = logging.getLogger(__name__)
+_HIGH_LEAKAGE = 0.002
+
+
+@dataclass(frozen=True)
+class Valuation(Result):
+    """Amounts are in the book's currency, after the shocks."""
+
+    shocks: Shocks
+    scenarios: int
+    be: float
+    vif: float
+    nav: float
+    tax: float
+    assets: float
+    leakage: float  # share of the assets that reaches nobody
+    be_standard_error: float
+    vif_standard_error: float
+    guaranteed_be: float
+    discretionary_benefits: float
+    time_value_of_options: float
+    _fund: Fund = field(repr=False, compare=False)
+
+    def accounts(self) -> pd.DataFrame:
+        """Yearly accounts, averaged over the scenarios. The column `be` adds up to the BE."""
+        means = mean_accounts(simulate(self._fund, self.scenarios == 1, keep_accounts=True))
+        return pd.DataFrame({"year": np.arange(self._fund.settings.horizon) + 1, **means})
+
+    def by_policy(self) -> pd.DataFrame:
+        """The BE and VIF of each line of the policy file, in its order. They add up to the book's."""
+        projection = simulate(self._fund, self.scenarios == 1, keep_accounts=True)
+        be, policies = Replay(projection).best_estimates(), self._fund.policies
+        vif = value_in_force(projection, be)
+        return pd.DataFrame({"id": policies.id, "reserve": policies.reserve, "be": be, "vif": vif})
+
+
+def value(
+    book: Book, shocks: Question | None = None, *, scenarios: int | None = None, deterministic: bool = False
+) -> Valuation:
+    """Run the simulator on every policy. `shocks` maps factors to sizes: `{"equity": -0.2}`."""
+    checked = read_shocks(shocks)
+    fund = apply_shocks(book.fund, checked)
+    if scenarios is not None:
+        if deterministic:
+            raise InputError("A deterministic run has one scenario. Leave out the number of scenarios.")
+        if not isinstance(scenarios, int | np.integer) or not 2 <= scenarios <= MAX_SCENARIOS:
+            raise InputError(f"{scenarios} scenarios: give 2 to {MAX_SCENARIOS:,}, or run it deterministic.")
+        fund = replace(fund, settings=fund.settings.changed("scenarios", count=int(scenarios)))
+    forward = simulate(fund, deterministic=True)
+    run = forward if deterministic else simulate(fund)
+    if abs(run.leakage) > _HIGH_LEAKAGE:
+        log.warning(f"Leakage is {run.leakage:.2%} of the assets: this run is imprecise. Use more scenarios.")
+    errors, guaranteed = run.by_scramble(), guaranteed_be(fund)
+    return Valuation(
+        shocks=checked,
+        scenarios=len(run.totals),
+        be=run.be,
+        vif=run.vif,
+        nav=fund.nav,
+        tax=run.tax,
+        assets=fund.assets.market_value,
+        leakage=run.leakage,
+        be_standard_error=standard_error(errors["be"]),
+        vif_standard_error=standard_error(errors["vif"]),
+        guaranteed_be=guaranteed,
+        discretionary_benefits=run.be - guaranteed,
+        time_value_of_options=run.be - forward.be,
+        _fund=fund,
+    )

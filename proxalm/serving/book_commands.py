@@ -1,0 +1,97 @@
+"""Commands on a book and its simulator. Each imports what it needs, so that none pays for another."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import proxalm
+from proxalm.errors import InputError
+from proxalm.serving.options import BookPath, Json, Out, Overrides, Points, ShockList, StoreFolder, show
+
+if TYPE_CHECKING:
+    from proxalm.book.model import Book
+
+log = logging.getLogger(__name__)
+
+
+def open_book(path: Path, overrides: list[str] | None, *outputs: Path | None) -> "Book":
+    """Load a book, and refuse now any output that could not be written after the work."""
+    from proxalm.book.config import parse_overrides
+    from proxalm.book.writer import check_destination
+
+    book = proxalm.load_book(path, parse_overrides(overrides or []))
+    for output in filter(None, outputs):
+        check_destination(output, book.config.files())
+    return book
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")],
+    policies: Annotated[int, typer.Option(help="Number of policies.")] = 50_000,
+    seed: Annotated[int, typer.Option(help="Another seed gives another book.")] = 1,
+    as_json: Json = False,
+) -> None:
+    """Write a synthetic sample book, to try proxalm or as a template."""
+    proxalm.init(folder, policies, seed)
+    message = f"Wrote a synthetic book of {policies:,} policies in {folder}.\nNext: proxalm train {quoted(folder)}"
+    show(as_json, {"book": str(folder), "policies": policies, "seed": seed}, message)
+
+
+def check(book: BookPath, overrides: Overrides = None, store: StoreFolder = None, as_json: Json = False) -> None:
+    """Read and validate a book, and show its control totals and factors."""
+    from proxalm.reporting.book_pages import check_page
+
+    result = proxalm.check(open_book(book, overrides))
+    show(as_json, result.to_dict(), check_page(result))
+
+
+def value(
+    book: BookPath,
+    shocks: ShockList = None,
+    scenarios: Annotated[int | None, typer.Option(help="Number of scenarios, instead of the book's.")] = None,
+    deterministic: Annotated[bool, typer.Option("--deterministic", help="One path, on the forward rates.")] = False,
+    accounts: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the yearly accounts.")] = None,
+    by_policy: Annotated[Path | None, typer.Option(metavar="FILE", help="Write each policy's BE and VIF.")] = None,
+    overrides: Overrides = None,
+    store: StoreFolder = None,
+    as_json: Json = False,
+) -> None:
+    """Value every policy with the ALM simulator."""
+    from proxalm.book.writer import write_table
+    from proxalm.features.shocks import parse_shocks
+    from proxalm.reporting.book_pages import valuation_page
+
+    if accounts and by_policy and accounts.resolve() == by_policy.resolve():
+        raise InputError("--accounts and --by-policy name the same file. Give each its own.")
+    asked, loaded = parse_shocks(shocks or []), open_book(book, overrides, accounts, by_policy)
+    result = proxalm.value(loaded, asked, scenarios=scenarios, deterministic=deterministic)
+    for path, frame in ((accounts, result.accounts), (by_policy, result.by_policy)):
+        if path:
+            write_table(frame(), path)
+            log.info(f"Wrote {path}.")
+    show(as_json, result.to_dict() | {"warnings": loaded.warnings}, valuation_page(loaded, result))
+
+
+def compress(
+    book: BookPath,
+    points: Points = None,
+    out: Out = None,
+    overrides: Overrides = None,
+    store: StoreFolder = None,
+    as_json: Json = False,
+) -> None:
+    """Build K-means model points, and measure their error against every policy."""
+    from proxalm.book.writer import write_table
+    from proxalm.reporting.book_pages import compression_page
+
+    result = proxalm.compress(open_book(book, overrides, out), points)
+    if out:
+        write_table(result.model_points(), out)
+        log.info(f"Wrote {out}.")
+    show(as_json, result.to_dict(), compression_page(result))
+
+
+def quoted(path: Path) -> str:
+    return f'"{path}"' if " " in str(path) else str(path)

@@ -1,0 +1,73 @@
+"""The `proxalm` command."""
+
+import gc
+import io
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+from proxalm.errors import InputError
+from proxalm.progress import progress_bars
+from proxalm.serving import book_commands, model_commands
+from proxalm.version import VERSION
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (model_commands.ask, model_commands.explain, model_commands.train, model_commands.demo):
+    app.command()(command)
+for book_command in (book_commands.init, book_commands.check, book_commands.value, book_commands.compress):
+    app.command()(book_command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"proxalm {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the release.")] = False,
+) -> None:
+    """Instant, explained Best Estimate sensitivities for a euro-fund savings book.
+
+    Start with `proxalm demo`. On your own book: check, train once, then ask and explain.
+    """
+
+
+class _Stderr(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print("Warning: " * (record.levelno >= logging.WARNING) + record.getMessage(), file=sys.stderr)
+
+
+def run(arguments: list[str]) -> int:
+    """Run one command, and return its exit code: 2 for bad input."""
+    log, handler = logging.getLogger("proxalm"), _Stderr()
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        with progress_bars():
+            app(arguments, prog_name="proxalm")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+    return 0
+
+
+def main() -> None:
+    # Importing the numerical libraries makes many objects and little garbage: collecting less often,
+    # and not at all on the way out, takes a fifth off a short command.
+    gc.set_threshold(200_000)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # old Windows code pages have no €
+    code = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(code)

@@ -1,0 +1,47 @@
+"""The whole job on a synthetic book."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from proxalm.book.config import read_config
+from proxalm.book.load import load_book
+from proxalm.book.sample import SAMPLE_NAME, init
+from proxalm.errors import InputError
+from proxalm.experiments.registry import load_surrogate
+from proxalm.experiments.tracking import Training, train
+from proxalm.features.shocks import Shocks
+from proxalm.results import Result
+from proxalm.surrogates.answers import Answer, Explanation
+
+_QUESTIONS: tuple[Shocks, ...] = (
+    {"equity": -0.2},
+    {"rates": -0.01},
+    {"lapses": 0.15},
+    {"expenses": 0.1},
+    {"equity": -0.2, "lapses": 0.15},
+)
+_CRISIS: Shocks = {"equity": -0.3, "rates": 0.01, "spread": 0.01, "mass_lapse": 0.15}
+
+
+@dataclass(frozen=True)
+class Demo(Result):
+    book: Path
+    training: Training
+    answers: tuple[Answer, ...]
+    explanation: Explanation
+
+
+def demo(folder: str | Path = "proxalm-demo", *, progress: bool = False) -> Demo:
+    """Write the sample book, train a small model on it, and check its answers on the simulator.
+
+    Run again on the same folder, it reuses the book and its labels.
+    """
+    folder = Path(folder)
+    if not (folder / "book.toml").exists():
+        init(folder)
+    elif read_config(folder).settings.name != SAMPLE_NAME:
+        raise InputError(f"{folder} holds another book. Give the demo a new folder.")
+    book = load_book(folder)
+    training = train(book, runs=800, trials=6, progress=progress)
+    surrogate = load_surrogate(book, training.version)
+    return Demo(folder, training, tuple(surrogate.ask_batch(_QUESTIONS, verify=True)), surrogate.explain(_CRISIS))

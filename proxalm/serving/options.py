@@ -1,0 +1,41 @@
+"""The arguments that commands share, and the way that they print."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console, RenderableType
+
+BookPath = Annotated[Path, typer.Argument(metavar="BOOK", help="The book's folder, or its book.toml.")]
+ShockList = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="[SHOCK]...", help="factor=size, as in equity=-20% rates=+50bp. `check` lists the factors."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document instead of tables.")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a setting for this call."),
+]
+StoreFolder = Annotated[
+    Path | None,
+    typer.Option("--store", metavar="DIR", help="Where models are kept, instead of BOOK/.proxalm."),
+]
+Version = Annotated[int | None, typer.Option("--version", help="The model's version, instead of the champion.")]
+Extrapolate = Annotated[
+    bool,
+    typer.Option("--extrapolate", help="Outside the trained ranges, use the model and not the simulator."),
+]
+Points = Annotated[int | None, typer.Option(help="Model points, instead of the fewest that meet the tolerances.")]
+Out = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Write the table to a .csv or .xlsx file.")]
+
+
+def show(as_json: bool, document: dict[str, Any], *page: RenderableType) -> None:
+    if as_json:
+        print(json.dumps(document, indent=2, allow_nan=False))
+        return
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = max(console.width, 120)  # a file or a pipe has room for whole lines
+    for part in page:
+        console.print(part)

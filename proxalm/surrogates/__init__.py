@@ -1,0 +1,1 @@
+"""Model families, intervals, explanations, and the saved form of a model."""

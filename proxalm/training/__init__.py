@@ -1,0 +1,1 @@
+"""Designs, labelling, tuning and validation."""

@@ -1,0 +1,80 @@
+"""Which shocks to run. Fitting, tuning, calibrating and testing each have rows of their own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import qmc
+
+from proxalm.arrays import Array
+from proxalm.surrogates.space import MOST_SPARSE, Space
+
+# Each kind's part of the rows. People ask about a few factors at a time, so those get more than chance gives.
+_FITTING_MIX = {"sparse": 0.25, "several": 0.15, "joint": 0.6}
+_HELD_OUT_MIX = {"single": 0.25, "sparse": 0.2, "several": 0.15, "joint": 0.4}
+_MOST_HELD_OUT = 600
+_LEAST_OF_A_KIND = 20  # a 95% interval takes 19
+
+
+@dataclass(frozen=True)
+class Design:
+    """Points of the space: [row, factor]. A larger design keeps the rows of a smaller one."""
+
+    fitting: Array
+    tuning: Array
+    calibration: Array
+    test: Array
+
+
+def make_design(space: Space, runs: int, seed: int) -> Design:
+    held_out = min(runs // 4, _MOST_HELD_OUT)
+
+    def rows(use: int, count: int, mix: dict[str, float], least: int) -> Array:
+        parts = [
+            draw(
+                space,
+                kind,
+                max(round(count * share), least),
+                np.random.default_rng([seed, use, index]),
+                use == 0,
+            )
+            for index, (kind, share) in enumerate(mix.items())
+        ]
+        return np.vstack(parts)
+
+    spread = rows(0, runs, _FITTING_MIX, 1)
+    return Design(
+        fitting=np.vstack([_ladders(space, runs), np.random.default_rng(seed).permutation(spread)]),
+        tuning=rows(1, held_out // 2, _HELD_OUT_MIX, 5),
+        calibration=rows(2, held_out, _HELD_OUT_MIX, _LEAST_OF_A_KIND),
+        test=rows(3, held_out, _HELD_OUT_MIX, _LEAST_OF_A_KIND),
+    )
+
+
+def draw(space: Space, kind: str, count: int, rng: np.random.Generator, even: bool = False) -> Array:
+    """Points of one kind: Sobol points when `even`, else independent ones, as conformal intervals need."""
+    factors = len(space.ranges)
+    fewest, most = {
+        "single": (1, 1),
+        "sparse": (2, min(MOST_SPARSE, factors - 1)),
+        "several": (MOST_SPARSE + 1, factors - 1),
+        "joint": (max(factors, 2), factors),
+    }[kind]
+    if fewest > most:
+        return np.empty((0, factors))
+    for_sizes, for_number, for_choice = rng.spawn(3)
+    if even:
+        unit = qmc.Sobol(factors, rng=for_sizes).random_base2((count - 1).bit_length())[:count]
+    else:
+        unit = for_sizes.random((count, factors))
+    moved = for_number.integers(fewest, most + 1, count)
+    chosen = for_choice.random((count, factors)).argsort(axis=1) < moved[:, None]
+    low, high = space.bounds.T
+    return np.where(chosen, low + unit * (high - low), 0.0)
+
+
+def _ladders(space: Space, runs: int) -> Array:
+    """Each factor alone, by steps to each end of its range. Steps are shorter near 0."""
+    steps = 12 if runs >= 1000 else 6 if runs >= 200 else 3
+    rungs = (np.arange(1, steps + 1) / steps) ** 1.5
+    ends = np.vstack([np.diag(end) for end in space.bounds.T])
+    return np.vstack([rung * ends[ends.any(axis=1)] for rung in rungs])

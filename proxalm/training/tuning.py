@@ -1,0 +1,157 @@
+"""Optuna chooses the trend and the trees of a family, on rows that nothing is fitted to."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import optuna
+import xgboost
+
+from proxalm.arrays import Array
+from proxalm.progress import track
+from proxalm.surrogates.axes import AxisCurves
+from proxalm.surrogates.regressor import Regressor, tree_gate
+from proxalm.surrogates.trends import GaussianProcess, Polynomial, Trend, fit_mapping
+
+_MOST_TREES = 1500
+_PATIENCE = 40  # trees without progress
+_REPORT_EVERY = 20
+_LIKELIHOOD_ROWS = 1400
+
+
+@dataclass(frozen=True)
+class Rows:
+    points: Array
+    changes: Array
+
+
+@dataclass(frozen=True)
+class Tuned:
+    regressor: Regressor
+    trials: list[optuna.trial.FrozenTrial]
+    best: optuna.trial.FrozenTrial
+
+
+class _Problem:
+    """One target, in units of its own spread. Trends are slow to fit, so trials share them."""
+
+    def __init__(self, fitting: Rows, tuning: Rows, seed: int) -> None:
+        self.scale = float(np.sqrt(np.mean(fitting.changes**2))) or 1.0
+        self.fitting, self.tuning, self.seed = fitting, tuning, seed
+        self.values = fitting.changes / self.scale
+        self._interactions = self.values - AxisCurves.fit(fitting.points, self.values).predict(fitting.points)
+        self._trends: dict[tuple[Any, ...], tuple[Regressor, Array]] = {}
+
+    def trend(self, *choice: Any) -> tuple[Regressor, Array]:
+        """A regressor without trees, and its out-of-fold residuals.
+
+        The trend learns what the factors do together; the axis curves then make it exact on each one alone.
+        """
+        if choice not in self._trends:
+            points = self.fitting.points
+            trend, residuals = self._fit_trend(*choice)
+            off_trend = self.values - trend.predict(points) + trend.predict(0 * points[:1])
+            self._trends[choice] = Regressor(self.scale, trend, AxisCurves.fit(points, off_trend)), residuals
+        return self._trends[choice]
+
+    def _fit_trend(self, name: str, shape: float, penalty: float) -> tuple[Trend, Array]:
+        if name == Polynomial.name:
+            return Polynomial.fit(self.fitting.points, self._interactions, int(shape), penalty)
+        mapping, nugget = self._likeliest
+        return GaussianProcess.fit(self.fitting.points, self._interactions, mapping / shape, nugget * penalty)
+
+    @cached_property
+    def _likeliest(self) -> tuple[Array, float]:
+        points = self.fitting.points
+        rows = np.flatnonzero(np.count_nonzero(points, axis=1) > 1)[:_LIKELIHOOD_ROWS]
+        if not self._interactions[rows].any():
+            return np.eye(points.shape[1]), 1e-6
+        return fit_mapping(points[rows], self._interactions[rows])
+
+
+def _boosted(trial: optuna.Trial, problem: _Problem) -> Regressor:
+    choice: tuple[float, float]
+    if trial.suggest_categorical("trend", [GaussianProcess.name, Polynomial.name]) == Polynomial.name:
+        choice = trial.suggest_int("degree", 2, 3), trial.suggest_categorical("ridge", [0.001, 0.1, 10.0])
+    else:
+        choice = (
+            trial.suggest_categorical("length_factor", [0.7, 1.0, 1.5]),
+            trial.suggest_categorical("nugget_factor", [0.1, 1.0, 10.0]),
+        )
+    regressor, residuals = problem.trend(trial.params["trend"], *choice)
+    return _add_trees(trial, problem, regressor, residuals, tree_gate(problem.tuning.points))
+
+
+def _plain_xgboost(trial: optuna.Trial, problem: _Problem) -> Regressor:
+    return _add_trees(trial, problem, Regressor(problem.scale), problem.values, 1.0)
+
+
+FAMILIES: dict[str, Callable[[optuna.Trial, _Problem], Regressor]] = {
+    "boosted": _boosted,
+    "xgboost": _plain_xgboost,
+}
+_FIRST_TRIAL = {
+    "trend": "gp",
+    "length_factor": 1.0,
+    "nugget_factor": 1.0,
+    "max_depth": 4,
+    "learning_rate": 0.05,
+}
+
+
+def tune(family: str, fitting: Rows, tuning: Rows, trials: int, seed: int, description: str) -> Tuned:
+    """The regressor of the trial with the lowest root mean square error on the tuning rows."""
+    problem = _Problem(fitting, tuning, seed)
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    study = optuna.create_study(
+        sampler=optuna.samplers.TPESampler(seed=seed, n_startup_trials=5),
+        pruner=optuna.pruners.MedianPruner(n_startup_trials=3, n_warmup_steps=3 * _REPORT_EVERY),
+    )
+    study.enqueue_trial(_FIRST_TRIAL)
+    regressors = {}
+    for _ in track(range(trials), description):
+        trial = study.ask()
+        try:
+            regressors[trial.number] = regressor = FAMILIES[family](trial, problem)
+        except optuna.TrialPruned:
+            study.tell(trial, state=optuna.trial.TrialState.PRUNED)
+        else:
+            study.tell(trial, _rms(regressor.predict(tuning.points) - tuning.changes))
+    return Tuned(regressors[study.best_trial.number], study.trials, study.best_trial)
+
+
+def _add_trees(
+    trial: optuna.Trial, problem: _Problem, start: Regressor, residuals: Array, gate: Array | float
+) -> Regressor:
+    """Boost on `residuals`, and keep as many trees as help on the tuning rows: perhaps none."""
+    parameters = {
+        "max_depth": trial.suggest_int("max_depth", 2, 8),
+        "learning_rate": trial.suggest_float("learning_rate", 0.02, 0.3, log=True),
+        "subsample": trial.suggest_float("subsample", 0.5, 1.0),
+        "colsample_bytree": trial.suggest_float("colsample_bytree", 0.6, 1.0),
+        "min_child_weight": trial.suggest_float("min_child_weight", 1, 30, log=True),
+        "reg_lambda": trial.suggest_float("reg_lambda", 0.1, 30, log=True),
+        "base_score": 0.0,
+        "seed": problem.seed,
+        "nthread": 1,  # faster than several on so few rows
+    }
+    fitting = xgboost.DMatrix(problem.fitting.points, residuals)
+    tuning = xgboost.DMatrix(problem.tuning.points)
+    trees = xgboost.Booster(parameters, [fitting, tuning])
+    left = problem.tuning.changes - start.predict(problem.tuning.points)
+    errors = [_rms(left)]  # by number of trees
+    while len(errors) <= min(_MOST_TREES, int(np.argmin(errors)) + _PATIENCE):
+        trees.update(fitting, len(errors) - 1)
+        errors.append(_rms(left - problem.scale * gate * trees.predict(tuning)))
+        if len(errors) % _REPORT_EVERY == 0:
+            trial.report(min(errors), len(errors))
+            if trial.should_prune():
+                raise optuna.TrialPruned
+    best = int(np.argmin(errors))
+    return replace(start, trees=trees[:best]) if best else start
+
+
+def _rms(errors: Array) -> float:
+    return float(np.sqrt(np.mean(errors**2)))
