@@ -19,6 +19,7 @@ from proxalm.book.settings import ScenarioSettings
 def generate(fund: Fund, deterministic: bool = False, matched: bool = True) -> Scenarios:
     """`deterministic` gives one path on which every asset earns the forward rate."""
     s, horizon = fund.settings.scenarios, fund.settings.horizon
+    normals: Array
     if deterministic:
         s = s.model_copy(update={"rate_volatility": 0.0, "equity_volatility": 0.0, "property_volatility": 0.0})
         normals, edges = np.zeros((1, horizon, DRIVERS)), np.arange(2)

@@ -56,7 +56,22 @@ class Projection:
 
 def simulate(fund: Fund, deterministic: bool = False, keep_accounts: bool = False, fold: bool = True) -> Projection:
     grouping = group_policies(fund, fold)
-    lines = fold_lines(fund, grouping)
+    return _run(fund, grouping, fold_lines(fund, grouping), deterministic, keep_accounts)
+
+
+def deterministic_be(projection: Projection) -> float:
+    """The BE on the forward rates, where options have no time value."""
+    return _run(projection.fund, projection.grouping, projection.lines, deterministic=True).be
+
+
+def guaranteed_be(projection: Projection) -> float:
+    """The BE of the guarantees alone, without dynamic lapses. No scenario changes it."""
+    fund = projection.fund
+    settings = fund.settings.changed("profit_sharing", policy="none").changed("lapses", dynamic="none")
+    return _run(replace(fund, settings=settings), projection.grouping, projection.lines, deterministic=True).be
+
+
+def _run(fund: Fund, grouping: Grouping, lines: Lines, deterministic: bool, keep_accounts: bool = False) -> Projection:
     rules = rules_of(fund, lines)
     scenarios = generate(fund, deterministic)
     count = len(scenarios.deflator)
@@ -66,12 +81,6 @@ def simulate(fund: Fund, deterministic: bool = False, keep_accounts: bool = Fals
     if not np.isfinite(totals.view(float)).all():
         raise InputError("The projection overflows. Lower the volatilities, the shocks or the horizon.")
     return Projection(fund, grouping, lines, rules, scenarios, totals, accounts)
-
-
-def guaranteed_be(fund: Fund) -> float:
-    """The BE of the guarantees alone, without dynamic lapses. No scenario changes it."""
-    settings = fund.settings.changed("profit_sharing", policy="none").changed("lapses", dynamic="none")
-    return simulate(replace(fund, settings=settings), deterministic=True).be
 
 
 def mean_accounts(projection: Projection) -> dict[str, Array]:

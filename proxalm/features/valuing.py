@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from proxalm.alm.policy_values import Replay, value_in_force
-from proxalm.alm.valuation import guaranteed_be, mean_accounts, simulate, standard_error
+from proxalm.alm.valuation import deterministic_be, guaranteed_be, mean_accounts, simulate, standard_error
 from proxalm.book.model import Book, Fund
 from proxalm.book.settings import MAX_SCENARIOS
 from proxalm.errors import InputError
@@ -62,11 +62,10 @@ def value(
         if not isinstance(scenarios, int | np.integer) or not 2 <= scenarios <= MAX_SCENARIOS:
             raise InputError(f"{scenarios} scenarios: give 2 to {MAX_SCENARIOS:,}, or run it deterministic.")
         fund = replace(fund, settings=fund.settings.changed("scenarios", count=int(scenarios)))
-    forward = simulate(fund, deterministic=True)
-    run = forward if deterministic else simulate(fund)
+    run = simulate(fund, deterministic)
     if abs(run.leakage) > _HIGH_LEAKAGE:
         log.warning(f"Leakage is {run.leakage:.2%} of the assets: this run is imprecise. Use more scenarios.")
-    errors, guaranteed = run.by_scramble(), guaranteed_be(fund)
+    errors, guaranteed = run.by_scramble(), guaranteed_be(run)
     return Valuation(
         shocks=checked,
         scenarios=len(run.totals),
@@ -80,6 +79,6 @@ def value(
         vif_standard_error=standard_error(errors["vif"]),
         guaranteed_be=guaranteed,
         discretionary_benefits=run.be - guaranteed,
-        time_value_of_options=run.be - forward.be,
+        time_value_of_options=run.be - deterministic_be(run),
         _fund=fund,
     )
