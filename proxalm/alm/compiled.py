@@ -1,6 +1,7 @@
 """How the simulator's loops are compiled, cached and run."""
 
 import hashlib
+import logging
 import threading
 from collections.abc import Callable
 from functools import wraps
@@ -8,8 +9,10 @@ from pathlib import Path
 from typing import ParamSpec, TypeVar
 
 import numba
+from numba.core import event
 from numba.extending import register_jitable
 
+log = logging.getLogger(__name__)
 P = ParamSpec("P")
 R = TypeVar("R")
 
@@ -27,6 +30,23 @@ def _source_digest() -> str:
 
 
 SOURCE_DIGEST = _source_digest()  # changes with any formula of the simulator
+
+
+class _CompilationNotice(event.Listener):
+    """Explains the first wait of a process that finds no machine code on disk."""
+
+    said = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.said:
+            log.info("Compiling the simulator for this computer. This takes about 20 seconds, once.")
+        self.said = True
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+_NOTICE = _CompilationNotice()
 
 
 def formula(function: Callable[P, R]) -> Callable[P, R]:
@@ -53,7 +73,7 @@ def parallel(function: Callable[P, R]) -> Callable[P, R]:
 
     @wraps(function)
     def run(*args: P.args, **kwargs: P.kwargs) -> R:
-        with _ONE_AT_A_TIME:
+        with _ONE_AT_A_TIME, event.install_listener("numba:compile", _NOTICE):
             return compiled(*args, **kwargs)
 
     return run

@@ -115,7 +115,7 @@ class Table:
         if not self.has(name) and (default is not None or not np.any(needed)):
             if default is not None:
                 self._defaulted[name] = f"{default:g}"
-            return np.full(len(self), np.nan if default is None else default)
+            return np.full(len(self), np.nan if default is None else float(default))
         parsed = self.try_numbers(self.require(name))
         values, empty = parsed.values, self.empty(name)
         self.reject(parsed.invalid, name, '"{}" is not a number. Correct the cell.')

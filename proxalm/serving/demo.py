@@ -42,6 +42,6 @@ def demo(folder: str | Path = "proxalm-demo", *, progress: bool = False) -> Demo
     elif read_config(folder).settings.name != SAMPLE_NAME:
         raise InputError(f"{folder} holds another book. Give the demo a new folder.")
     book = load_book(folder)
-    training = train(book, runs=600, trials=4, progress=progress)
+    training = train(book, runs=800, trials=4, progress=progress)
     surrogate = load_surrogate(book, training.version)
     return Demo(folder, training, tuple(surrogate.ask_batch(_QUESTIONS, verify=True)), surrogate.explain(_CRISIS))

@@ -1,0 +1,46 @@
+"""Runs the command as a user would, and prints each figure beside its target."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Run:
+    document: dict[str, Any]
+    wall: float
+    cpu: float
+    gigabytes: float
+
+
+def command(*arguments: object) -> Run:
+    """A whole process, from its start to its exit."""
+    started = time.perf_counter()
+    line = [sys.executable, "-m", "proxalm", *map(str, arguments), "--json"]
+    with subprocess.Popen(line, stdout=subprocess.PIPE) as process:
+        assert process.stdout
+        printed = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    wall = time.perf_counter() - started
+    if status:
+        raise RuntimeError(f"{line} failed")
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Run(json.loads(printed), wall, usage.ru_utime + usage.ru_stime, peak / 1e9)
+
+
+class Report:
+    def __init__(self) -> None:
+        self._missed = False
+
+    def figure(self, label: str, value: float, at_least: float | None = None, at_most: float | None = None) -> None:
+        target = f"at least {at_least:g}" if at_least else f"at most {at_most:g}" if at_most else ""
+        met = (at_least is None or value >= at_least) and (at_most is None or value <= at_most)
+        self._missed |= not met
+        print(f"{label:<76}{value:>10.4g}  {target}{'' if met else '  MISSED'}", flush=True)
+
+    def exit(self) -> None:
+        sys.exit(self._missed)

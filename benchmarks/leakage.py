@@ -1,0 +1,53 @@
+"""Leakage at 3,000 scenarios under severe shocks, over many seeds. The public book needs PROXALM_PUBLIC_DATA."""
+
+import logging
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import proxalm
+from benchmarks.harness import Report
+
+SEEDS = range(1, 21)
+CRASH = {"equity": -0.5, "property": -0.3}
+VOLATILE = {"rate_volatility": 0.5, "equity_volatility": 0.5}
+CASES: dict[str, dict[str, float]] = {
+    "base": {},
+    "crash, rates down": CRASH | {"rates": -0.02},
+    "crash, rates up, run": CRASH | {"rates": 0.02, "spread": 0.02, "mass_lapse": 0.4},
+    "volatilities up": VOLATILE,
+    "all adverse": CRASH
+    | VOLATILE
+    | {"rates": -0.02, "lapses": -0.5, "equity_allocation": 0.1, "guaranteed_rate": 0.01},
+}
+
+
+def measure(report: Report, name: str, folder: Path, settings: dict[str, Any]) -> None:
+    books = [proxalm.load_book(folder, settings | {"scenarios.seed": seed}) for seed in SEEDS]
+    forward = max(abs(proxalm.value(books[0], shocks, deterministic=True).leakage) for shocks in CASES.values())
+    report.figure(f"{name}, deterministic: largest", forward, at_most=1e-9)
+    percent = 100 * np.abs([[proxalm.value(b, s, scenarios=3000).leakage for s in CASES.values()] for b in books])
+    for case, by_seed in zip(CASES, percent.T, strict=True):
+        report.figure(f"{name}, {case}: % on the book's own seed", by_seed[0], at_most=0.05)
+        report.figure(f"{name}, {case}: % root mean square over seeds", np.sqrt(np.mean(by_seed**2)))
+        report.figure(f"{name}, {case}: seeds of {len(SEEDS)} above 0.05%", (by_seed > 0.05).sum())
+
+
+def main() -> None:
+    report = Report()
+    logging.disable(logging.WARNING)
+    with tempfile.TemporaryDirectory() as scratch:
+        measure(report, "Sample", proxalm.init(scratch), {})
+    if public := os.environ.get("PROXALM_PUBLIC_DATA"):
+        curve = {"curve.file": "../../data/eiopa/EIOPA_RFR_20201231_Term_Structures.xlsx"}
+        measure(report, "Public, 2020 curve", Path(public) / "books/public", curve)
+    else:
+        print("The public book is skipped: PROXALM_PUBLIC_DATA is not set.")
+    report.exit()
+
+
+if __name__ == "__main__":
+    main()

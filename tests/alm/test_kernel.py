@@ -1,0 +1,107 @@
+"""The kernel against the plain implementation, path by path and policy by policy."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from proxalm.alm.kernel import liabilities
+from proxalm.alm.opening import DYNAMIC_LAPSES
+from proxalm.alm.policy_values import Replay
+from proxalm.alm.valuation import simulate
+from proxalm.features.shocks import apply_shocks
+from tests.alm import plain
+from tests.books import flat_curve, small_book
+
+POLICIES = ["none", "all-income", "target-rate"]
+CASES = {
+    "base": ({}, {}, {}),
+    "corridors, tax and an eighth a year": (
+        {
+            "allocation.bonds_corridor": 0.08,
+            "allocation.equity_corridor": 0.02,
+            "allocation.property_corridor": 0.02,
+            "balance.tax_rate": 0.25,
+            "balance.liquidity_reserve": 3000,
+            "balance.liquidity_reserve_years": 8,
+            "profit_sharing.release": "eighth",
+        },
+        {},
+        {},
+    ),
+    "crash and run": ({}, {"equity": -0.6, "rates": 0.03, "mass_lapse": 0.4, "rate_volatility": 0.5}, {}),
+    "negative rates, gross guarantees": ({"profit_sharing.guarantee": "gross"}, {}, {"curve": flat_curve(-0.01)}),
+    "assets run out": ({}, {"mass_lapse": 0.7}, {"policies": ("210000", "1910000")}),
+    "everyone leaves at once": ({}, {"mass_lapse": 1.0}, {}),
+    "run off before the horizon": ({"horizon": 30}, {}, {"policies": "age,seniority,term,reserve\n50,1,6,540000\n"}),
+}
+
+
+def assert_agrees(fund):
+    run = simulate(fund, keep_accounts=True)
+    paths = [plain.project(fund, run.scenarios, s) for s in range(len(run.totals))]
+    be, shareholders, tax = (np.array(values) for values in zip(*paths, strict=True))
+    close = {"rtol": 0, "atol": 1e-10 * fund.policies.reserve.sum()}
+    np.testing.assert_allclose(run.totals["policyholders"], be.sum(axis=1), **close)
+    np.testing.assert_allclose(run.totals["shareholders"], shareholders, **close)
+    np.testing.assert_allclose(run.totals["tax"], tax, **close)
+    np.testing.assert_allclose(Replay(run).best_estimates(), be.mean(axis=0), **close)
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("case", CASES)
+def test_kernel_agrees_with_the_plain_implementation(tmp_path, policy, case):
+    overrides, shocks, tables = CASES[case]
+    book = small_book(tmp_path, {"profit_sharing.policy": policy, "scenarios.count": 21} | overrides, **tables)
+    assert_agrees(apply_shocks(book.fund, shocks))
+
+
+def random_policies(count, seed, rates):
+    rng = np.random.default_rng(seed)
+    rows = ["age,seniority,term,count,reserve,guaranteed_rate,guarantee_years,loading_rate,profit_share"]
+    for _ in range(count):
+        seniority = rng.integers(7)
+        term = rng.choice(["", seniority + rng.integers(1, 15)])
+        terms = [rng.choice(rates), rng.choice(["", "", "3"]), rng.choice([0.004, 0.009]), rng.choice(["", "", "1"])]
+        cells = [rng.integers(18, 104), seniority, term, rng.integers(1, 4), 1e6 * rng.random() / count, *terms]
+        rows.append(",".join(map(str, cells)))
+    return "\n".join(rows)
+
+
+@given(
+    seed=st.integers(0, 999),
+    policy=st.sampled_from(POLICIES),
+    dynamic=st.sampled_from(list(DYNAMIC_LAPSES)),
+    rate=st.floats(-0.015, 0.06),
+    realised=st.floats(0, 1),
+)
+def test_kernel_agrees_on_random_books(tmp_path_factory, seed, policy, dynamic, rate, realised):
+    overrides = {"profit_sharing.policy": policy, "lapses.dynamic": dynamic, "allocation.gains_realised": realised}
+    overrides |= {"scenarios.count": 5, "scenarios.seed": seed, "balance.tax_rate": 0.3}
+    tables = {"policies": random_policies(15, seed, [0, 0.01, 0.04]), "curve": flat_curve(round(rate, 4))}
+    assert_agrees(small_book(tmp_path_factory.mktemp("book"), overrides, **tables).fund)
+
+
+def test_kernel_agrees_across_tiles_of_lines(tmp_path):
+    policies = random_policies(2 * liabilities.TILE + 500, 0, np.linspace(0, 0.04, 2001).round(6))
+    fund = small_book(tmp_path, {"scenarios.count": 9}, policies=policies).fund
+    assert len(simulate(fund).lines.loading) > 2 * liabilities.TILE
+    assert_agrees(fund)
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_folding_changes_no_result(tmp_path, policy):
+    book = small_book(tmp_path, {"profit_sharing.policy": policy}, policies=random_policies(3000, 1, [0, 0.02]))
+    fund = apply_shocks(book.fund, {"mortality": 0.3, "mass_lapse": 0.1, "guaranteed_rate": 0.004})
+    folded, apart = (simulate(fund, keep_accounts=True, fold=fold) for fold in (True, False))
+    assert len(folded.lines.loading) <= 64 and len(apart.lines.loading) == 3000
+    assert (folded.be, folded.vif) == pytest.approx((apart.be, apart.vif), rel=1e-10)
+    np.testing.assert_allclose(Replay(folded).best_estimates(), Replay(apart).best_estimates(), rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("law", "gap", "added"),
+    [("acpr-max", -0.02, 0.2), ("acpr-max", 0.025, -0.02), ("acpr-min", -0.04, 0.1), ("acpr-min", 0.015, -0.03)],
+)
+def test_dynamic_lapses_follow_the_acpr_laws(law, gap, added):
+    assert liabilities.lapse_rate(0.1, gap, DYNAMIC_LAPSES[law]) == pytest.approx(0.1 + added)

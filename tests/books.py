@@ -1,0 +1,89 @@
+"""A small synthetic book that tests write and vary."""
+
+import proxalm
+
+SETTINGS = """\
+name = "Small"
+valuation_date = 2024-12-31
+horizon = 12
+
+[policies]
+file = "policies.csv"
+
+[[assets]]
+file = "assets.csv"
+
+[curve]
+file = "curve.csv"
+
+[mortality]
+file = "mortality.csv"
+
+[lapses]
+file = "lapses.csv"
+dynamic = "acpr-max"
+
+[expenses]
+per_policy = 30
+on_reserve = 0.0015
+commission = 0.002
+inflation = 0.025
+
+[profit_sharing]
+policy = "target-rate"
+last_rate = 0.022
+
+[balance]
+profit_reserve = 16000
+capitalisation_reserve = 2000
+
+[allocation]
+bonds = 0.65
+equity = 0.2
+property = 0.1
+cash = 0.05
+
+[scenarios]
+count = 100
+"""
+
+TABLES = {
+    "policies": """\
+id,sex,age,seniority,term,count,reserve,guaranteed_rate,guarantee_years,loading_rate
+001,M,45,2,,3,120000.5,0,,0.008
+002,F,71,15,,1,210000,0.03,,0.005
+003,F,38,1,8,2,64000,0.015,4,0.007
+004,M,82,9,,1,155000.25,0.01,,0.006
+""",
+    "assets": """\
+id,class,market_value,book_value,nominal,coupon,maturity,issuer
+B1,bond,205000,198000,200000,0.035,4,government
+B2,bond,188000,201000,200000,0.025,14,corporate
+E,equity,130000,105000,,,,
+P,property,55000,58000,,,,
+C,cash,36000,36000,,,,
+""",
+    "curve": "maturity,rate\n" + "".join(f"{m},{0.018 + 0.0006 * m:.4f}\n" for m in range(1, 16)),
+    "mortality": "age,qx\n" + "".join(f"{a},{min(0.0004 * 1.09 ** (a - 18), 1):.6f}\n" for a in range(18, 106)),
+    "lapses": "seniority,total,partial\n0,0.02,0.01\n1,0.03,0.015\n2,0.07,0.03\n3,0.04,0.02\n",
+}
+
+
+def write_book(folder, settings=SETTINGS, **tables):
+    """Write the small book. A table is its text, its bytes, or a pair (old, new) to replace in the usual one."""
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "book.toml").write_text(settings, encoding="utf-8")
+    for name, content in (TABLES | tables).items():
+        if isinstance(content, tuple):
+            assert content[0] in TABLES[name]
+            content = TABLES[name].replace(*content)
+        (folder / f"{name}.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return folder
+
+
+def small_book(folder, overrides=None, **tables):
+    return proxalm.load_book(write_book(folder, **tables), overrides)
+
+
+def flat_curve(rate):
+    return f"maturity,rate\n1,{rate}\n"

@@ -1,0 +1,57 @@
+import json
+import os
+import shutil
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+import proxalm
+from proxalm.serving.cli import run
+from tests.books import write_book
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("quick")
+os.environ.pop("MLFLOW_TRACKING_URI", None)  # never write to a developer's own server
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    """The folder that holds `books/` and `data/`."""
+    given = Path(os.environ.get("PROXALM_PUBLIC_DATA", "no such folder")).resolve()
+    for folder in (given, given.parent):
+        if (folder / "books" / "public").is_dir():
+            return folder
+    pytest.skip("set PROXALM_PUBLIC_DATA to the folder that holds the public books/ and data/")
+
+
+@pytest.fixture(scope="session")
+def sample(tmp_path_factory):
+    return proxalm.load_book(proxalm.init(tmp_path_factory.mktemp("sample")))
+
+
+@pytest.fixture(scope="session")
+def trained(tmp_path_factory):
+    """The small book with version 1, `boosted`, and version 2, `xgboost`. Tests must not change it."""
+    book = proxalm.load_book(write_book(tmp_path_factory.mktemp("trained")))
+    boosted = proxalm.train(book, runs=400, trials=4)
+    plain = proxalm.train(book, runs=400, trials=2, family="xgboost")
+    return SimpleNamespace(book=book, folder=book.config.folder, boosted=boosted, plain=plain)
+
+
+@pytest.fixture
+def trained_copy(trained, tmp_path):
+    return shutil.copytree(trained.folder, tmp_path / "copié #2 à 100%")
+
+
+@pytest.fixture
+def cli(capsys):
+    def call(*arguments):
+        capsys.readouterr()
+        code = run([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        document = json.loads(out) if "--json" in arguments and code == 0 else None
+        return SimpleNamespace(code=code, out=out, err=err, json=document)
+
+    return call

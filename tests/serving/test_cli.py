@@ -1,0 +1,130 @@
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import proxalm
+from tests.books import write_book
+
+
+def contents(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+def test_init_then_check_give_the_files_totals(cli, tmp_path):
+    assert cli("init", tmp_path / "b", "--policies", 120, "--seed", 5).code == 0
+    totals = cli("check", tmp_path / "b", "--json").json
+    assert (totals["policies"], totals["warnings"]) == (120, [])
+    assert totals["reserve"] == pytest.approx(pd.read_csv(tmp_path / "b/policies.csv").reserve.sum())
+    assert totals["assets"] == pytest.approx(pd.read_csv(tmp_path / "b/assets.csv").market_value.sum())
+
+
+def test_value_prints_what_python_returns_and_exports_it(cli, tmp_path):
+    exports = ["--accounts", tmp_path / "years.csv", "--by-policy", tmp_path / "lines.xlsx"]
+    options = ["--scenarios", 64, "--set", "expenses.inflation=3%", "--json"]
+    printed = cli("value", write_book(tmp_path), "rates=+50bp", *options, *exports).json
+    expected = proxalm.value(proxalm.load_book(tmp_path, {"expenses.inflation": 0.03}), {"rates": 0.005}, scenarios=64)
+    assert printed == expected.to_dict() | {"warnings": []}
+    lines = pd.read_excel(tmp_path / "lines.xlsx", engine="calamine", dtype={"id": str})
+    assert list(lines.id) == ["001", "002", "003", "004"]
+    assert (pd.read_csv(tmp_path / "years.csv").be.sum(), lines.be.sum()) == pytest.approx((expected.be,) * 2)
+
+
+def test_ask_prints_the_documented_json(cli, trained):
+    answer = cli("ask", trained.folder, "equity=-20%", "lapses=+15%", "--verify", "--json").json
+    assert (answer["source"], answer["version"], answer["in_domain"]) == ("surrogate", 1, True)
+    exact = proxalm.value(trained.book, {"equity": -0.2, "lapses": 0.15})
+    for name, result in answer["results"].items():
+        assert result["low"] < result["value"] == result["base"] + result["delta"] < result["high"]
+        assert answer["verification"][name]["value"] == getattr(exact, name)
+
+
+def test_a_batch_answers_each_row_as_ask_does(cli, trained, tmp_path):
+    (tmp_path / "q.csv").write_text("name;equity;rates\nCrash;-20%;\n;;\n;-0,7;50bp\n")
+    answers = cli("ask", trained.folder, "--batch", tmp_path / "q.csv", "--out", tmp_path / "a.csv", "--json").json
+    ask = proxalm.load_surrogate(trained.book).ask
+    expected = [ask(shocks).results["be"].delta for shocks in ({"equity": -0.2}, {}, {"equity": -0.7, "rates": 0.005})]
+    assert [a["results"]["be"]["delta"] for a in answers["answers"]] == pytest.approx(expected)
+    written = pd.read_csv(tmp_path / "a.csv")
+    assert list(written.be_delta) == pytest.approx(expected)
+    assert list(written.name + " " + written.source) == ["Crash surrogate", "row 3 surrogate", "row 4 simulator"]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("equity,rats\n0,0\n", 'Did you mean "rates"?'),
+        ("equity\n0\n-20\n", 'row 3, column "equity": a shock of -2000%'),
+    ],
+)
+def test_a_bad_batch_is_refused(cli, trained, tmp_path, content, message):
+    (tmp_path / "q.csv").write_text(content)
+    result = cli("ask", trained.folder, "--batch", tmp_path / "q.csv")
+    assert result.code == 2 and message in result.err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["check"], "549,000.75"),
+        (["value", "--deterministic"], "Best Estimate"),
+        (["compress", "--points", "4"], "4 model points"),
+        (["ask", "equity=-20%"], "Equities -20%: BE falls by €"),
+        (["ask", "equity=-80%"], "The simulator answered"),
+        (["explain", "equity=-20%", "expenses=10%"], "The main driver is equities"),
+        (["explain", "--target", "vif"], "What drives VIF"),
+    ],
+)
+def test_reading_commands_speak_plainly_and_write_nothing(cli, trained, arguments, words):
+    before = contents(trained.folder)
+    result = cli(arguments[0], trained.folder, *arguments[1:])
+    assert result.code == 0 and words in result.out
+    assert contents(trained.folder) == before
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["value", "equity"], "factor=size"),
+        (["value", "equity=1%", "equity=2%"], "twice"),
+        (["value", "--scenarios", "0"], "give 2 to"),
+        (["value", "--set", "horizon"], "section.key=value"),
+        (["value", "--by-policy", "policies.csv"], "never overwrites"),
+        (["compress", "--out", "points.txt"], ".csv and .xlsx"),
+        (["compress", "--points", "0"], "1 or more"),
+        (["train", "--family", "forest"], "boosted, xgboost"),
+        (["train", "--runs", "3"], "give 16 to"),
+        (["ask", "equity=-20%"], "Run `proxalm train`"),
+        (["demo"], "holds another book"),
+    ],
+)
+def test_bad_input_exits_2_and_changes_nothing(cli, tmp_path, monkeypatch, arguments, message):
+    before = contents(write_book(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    result = cli(arguments[0], ".", *arguments[1:], "--json")
+    assert (result.code, result.out) == (2, "") and message in result.err
+    assert contents(tmp_path) == before
+
+
+def test_an_instant_answer_loads_no_simulator_tracker_or_explainer(trained):
+    command = [sys.executable, "-X", "importtime", "-m", "proxalm", "ask", trained.folder, "equity=-20%"]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    imported = {line.split("|")[-1].strip() for line in printed.splitlines()}
+    assert "numpy" in imported and not imported & {"numba", "mlflow", "shap", "optuna"}
+
+
+def test_the_public_book_goes_from_files_to_an_explained_answer(cli, public_data, tmp_path):
+    book = [public_data / "books/public", "--store", tmp_path, "--set", "scenarios.count=200", "--json"]
+    assert cli("train", *book, "--runs", 200, "--trials", 2).json["version"] == 1
+    exact = cli("value", *book, "equity=-20%").json["be"] - cli("value", *book).json["be"]
+    assert cli("ask", *book, "equity=-20%").json["results"]["be"]["delta"] == pytest.approx(exact, rel=0.03)
+    explained = cli("explain", *book, "equity=-20%", "lapses=+15%").json
+    assert sum(explained["contributions"].values()) == pytest.approx(explained["delta"])
+
+
+def test_the_demo_meets_the_accuracy_that_it_shows(cli, tmp_path):
+    result = cli("demo", tmp_path, "--json").json
+    assert result["training"]["metrics"]["be_joint_rmse_bp"] < 20
+    for answer in result["answers"]:
+        assert answer["results"]["be"]["delta"] == pytest.approx(answer["verification"]["be"]["delta"], rel=0.03)

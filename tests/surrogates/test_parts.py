@@ -1,0 +1,76 @@
+"""Trends, intervals and Shapley values against independent implementations and closed forms."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import approx_fprime
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import Matern
+
+from proxalm.surrogates.axes import AxisCurves
+from proxalm.surrogates.intervals import conformal_quantile
+from proxalm.surrogates.shapley import exact_contributions, mean_contributions
+from proxalm.surrogates.space import Space
+from proxalm.surrogates.trends import GaussianProcess, Polynomial, fit_mapping, negative_log_likelihood
+
+POINTS, FRESH = np.random.default_rng(0).uniform(-1, 1, (2, 80, 3))
+VALUES = np.sin(2 * POINTS[:, 0] + POINTS[:, 1]) + POINTS[:, 2] ** 2
+SCALES = np.array([1.0, 0.5, 0.25])
+
+
+def test_the_gaussian_process_is_scikit_learns():
+    theirs = GaussianProcessRegressor(Matern(1 / SCALES, nu=2.5), alpha=1e-4, optimizer=None).fit(POINTS, VALUES)
+    ours, _ = GaussianProcess.fit(POINTS, VALUES, np.diag(SCALES), 1e-4)
+    np.testing.assert_allclose(ours.predict(FRESH), theirs.predict(FRESH), atol=1e-8)
+
+
+def test_the_likelihoods_gradient_is_its_finite_difference():
+    def at(flat):
+        return negative_log_likelihood(POINTS, VALUES, flat[:-1].reshape(3, 3), flat[-1])
+
+    flat = np.append(np.diag(SCALES) + 0.1, 0.01)
+    np.testing.assert_allclose(np.append(*at(flat)[1:]), approx_fprime(flat, lambda x: at(x)[0]), rtol=1e-3)
+
+
+def test_the_map_finds_the_one_direction_that_matters():
+    direction = np.array([2, 1, 0]) / np.sqrt(5)
+    mapping, _ = fit_mapping(POINTS, np.sin(2 * POINTS @ direction))
+    assert abs(np.linalg.svd(mapping)[0][:, 0] @ direction) > 0.999
+
+
+def test_a_cubic_is_recovered_exactly():
+    def cubic(x):
+        return 1 + x[:, 0] * x[:, 1] * x[:, 2] - 2 * x[:, 1] ** 2
+
+    np.testing.assert_allclose(
+        Polynomial.fit(POINTS, cubic(POINTS), 3, 1e-10)[0].predict(FRESH), cubic(FRESH), atol=1e-7
+    )
+
+
+@pytest.mark.parametrize(("trend", "shape"), [(Polynomial, 2), (GaussianProcess, np.diag(SCALES))])
+def test_residuals_are_those_of_a_fit_without_the_row(trend, shape):
+    residuals, without = trend.fit(POINTS, VALUES, shape, 0.01)[1], trend.fit(POINTS[1:], VALUES[1:], shape, 0.01)[0]
+    assert residuals[0] == pytest.approx(VALUES[0] - without.predict(POINTS[:1])[0])
+
+
+def test_axis_curves_keep_a_kink_at_the_base_and_go_straight_on():
+    sizes = np.array([-1, -0.5, -0.2, 0.2, 0.5, 1])
+    curves = AxisCurves.fit(np.column_stack([sizes, 0 * sizes]), np.where(sizes > 0, sizes**2, sizes))
+    assert curves.predict(np.array([[-0.1, 0], [0.1, 0], [2, 0]])) == pytest.approx([-0.1, 0.01, 3])
+
+
+@given(count=st.integers(19, 400))
+def test_the_conformal_quantile_is_the_lowest_rank_that_covers(count):
+    rank = conformal_quantile(np.arange(count, 0, -1))
+    assert 20 * (rank - 1) < 19 * (count + 1) <= 20 * rank
+
+
+def test_shapley_values_split_an_interaction_evenly():
+    shares = exact_contributions(lambda on: 5 * on[:, 0] - on[:, 1] + 6 * on.prod(axis=1), 3)
+    assert shares == pytest.approx([7, 1, 2])
+
+
+def test_mean_contributions_of_a_plane_are_half_its_slopes():
+    space = Space({"equity": (-1, 1), "rates": (-1, 1)})
+    assert mean_contributions(lambda x: x @ [4, -2], space) == pytest.approx([2, 1], rel=0.01)

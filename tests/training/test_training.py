@@ -1,0 +1,101 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import proxalm
+from proxalm.features.factors import FACTORS
+from proxalm.surrogates.space import Space, kinds_of
+from proxalm.training import labels, tuning
+from proxalm.training.design import make_design
+from proxalm.training.labels import Labeller
+from tests.books import small_book
+
+QUESTIONS = [{"equity": -size / 100} for size in range(1, 6)]
+
+
+def rows_of(points):
+    return set(map(tuple, points))
+
+
+@given(factors=st.integers(1, 17), runs=st.integers(16, 300), seed=st.integers(0, 99))
+def test_designs_stay_in_range_share_no_row_and_can_calibrate_every_kind(factors, runs, seed):
+    space = Space({name: factor.trained for name, factor in list(FACTORS.items())[:factors]})
+    design = make_design(space, runs, seed)
+    everything = np.vstack([design.fitting, design.tuning, design.calibration, design.test])
+    assert len(rows_of(everything)) == len(everything)
+    assert not any(space.outside(shocks) for shocks in space.decode(everything))
+    calibrated = list(kinds_of(design.calibration))
+    assert all(calibrated.count(kind) >= 19 for kind in kinds_of(np.tri(factors)))
+
+
+def test_a_larger_design_keeps_the_runs_of_a_smaller_one():
+    space = Space({name: factor.trained for name, factor in FACTORS.items()})
+    small, large = make_design(space, 100, 0), make_design(space, 2400, 0)
+    assert rows_of(small.fitting) < rows_of(large.fitting) and rows_of(small.test) < rows_of(large.test)
+
+
+def test_labels_survive_an_interruption(tmp_path, monkeypatch):
+    book, simulate, calls = small_book(tmp_path), labels.simulate, iter(range(4))
+
+    def interrupted(fund):
+        if next(calls, None) is None:
+            raise KeyboardInterrupt
+        return simulate(fund)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(labels, "simulate", interrupted)
+        Labeller(book.fund, tmp_path / "labels").changes(QUESTIONS, "")
+    resumed = Labeller(book.fund, tmp_path / "labels")
+    changes = resumed.changes(QUESTIONS, "")["be"]
+    assert (resumed.reused, resumed.simulated) == (3, 2)
+    assert list(changes) == [proxalm.value(book, shocks).be - proxalm.value(book).be for shocks in QUESTIONS]
+
+
+@pytest.mark.parametrize(
+    ("overrides", "tables"),
+    [
+        ({"scenarios.seed": 2}, {}),
+        ({}, {"policies": (",45,", ",46,")}),
+        ({}, {"assets": ("130000", "130001")}),
+        ({}, {"assets": ("corporate", "government")}),
+        ({}, {"curve": ("0.0186", "0.0187")}),
+        ({}, {"lapses": ("0.07", "0.08")}),
+        ({}, {"mortality": ("18,0.0004", "18,0.0005")}),
+    ],
+)
+def test_no_label_is_reused_once_an_input_has_changed(tmp_path, overrides, tables):
+    Labeller(small_book(tmp_path).fund, tmp_path / "labels").changes(QUESTIONS, "")
+    changed = Labeller(small_book(tmp_path, overrides, **tables).fund, tmp_path / "labels")
+    changed.changes(QUESTIONS, "")
+    assert changed.reused == 0
+
+
+def test_trees_learn_a_step_that_a_polynomial_trend_cannot(monkeypatch):
+    monkeypatch.setattr(tuning, "_FIRST_TRIAL", {"trend": "polynomial", "degree": 2, "max_depth": 4})
+    design = make_design(Space(dict.fromkeys("abc", (-1, 1))), 600, 0)
+    fitting, held_out, test = (
+        tuning.Rows(x, x[:, 2] + (x[:, 0] > 0.4) * (x[:, 1] > 0.4))
+        for x in (design.fitting, design.tuning, design.test)
+    )
+    regressor = tuning.tune("boosted", fitting, held_out, 1, 0, "").regressor
+    errors = [model.predict(test.points) - test.changes for model in (regressor, replace(regressor, trees=None))]
+    assert errors[0].std() < 0.75 * errors[1].std()
+    assert np.abs(errors[0][kinds_of(test.points) == "single"]).max() < 1e-9  # trees leave single shocks alone
+
+
+def test_the_trend_beats_trees_alone_on_the_same_labels(trained):
+    assert trained.plain.runs_simulated == 0
+    assert trained.boosted.metrics["be_joint_rmse_bp"] < trained.plain.metrics["be_joint_rmse_bp"] / 3
+
+
+def test_only_the_factors_that_act_and_have_a_range_are_trained(tmp_path):
+    ranges = {f"factors.{name}": [0, 0] for name in FACTORS} | {"factors.equity": ["-60%", 0]}
+    book = small_book(tmp_path, ranges | {"expenses.commission": 0})
+    proxalm.train(book, runs=40, trials=2)
+    ask = proxalm.load_surrogate(book).ask
+    assert ask({"equity": -0.6}).source == "surrogate"
+    assert (ask({"commissions": 0.9}).source, ask({"commissions": 0.9}).results["be"].delta) == ("surrogate", 0)
+    assert ask({"rates": 0.001}, extrapolate=True).source == "simulator"
