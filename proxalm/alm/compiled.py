@@ -32,7 +32,7 @@ def _source_digest() -> str:
 SOURCE_DIGEST = _source_digest()  # changes with any formula of the simulator
 
 
-class _CompilationNotice(event.Listener):
+class _CompilationNotice(event.Listener):  # type: ignore[misc]
     """Explains the first wait of a process that finds no machine code on disk."""
 
     said = False

@@ -10,8 +10,8 @@ from numba import prange
 
 from proxalm.alm.compiled import formula, parallel, task
 from proxalm.alm.folding import run_off
-from proxalm.alm.kernel.liabilities import credited_rate, lapse_law, lapse_rate, opening_rate
-from proxalm.alm.kernel.state import Accounts, Lines, Records, Rules
+from proxalm.alm.kernel.liabilities import credited_rate, lapse_law, lapse_rate
+from proxalm.alm.kernel.state import Accounts, Lines, Path, Records, Rules
 from proxalm.alm.opening import opening_path
 from proxalm.alm.valuation import Projection
 from proxalm.arrays import Array, Ints
@@ -82,6 +82,13 @@ def value_in_force(projection: Projection, best_estimates: Array) -> Array:
 
 
 @formula
+def _opening_rate(lines: Lines, opening: Path, i: int) -> float:
+    """The rate that a line got in the year before the valuation date."""
+    guarantee = lines.guarantee[0, i]
+    return credited_rate(guarantee, lines.loading[i], lines.share[i], opening.gross_rate, opening.served, 0.0)
+
+
+@formula
 def _replay_year(
     year: int,
     tile: slice,
@@ -125,7 +132,7 @@ def _replay_tile(
     state, sums = np.empty((3, size)), np.zeros((times, _QUANTITIES, size))
     for s in range(len(accounts)):
         for i in range(size):
-            state[0, i], state[1, i], state[2, i] = 1.0, 1.0, opening_rate(lines, opening[0], first + i)
+            state[0, i], state[1, i], state[2, i] = 1.0, 1.0, _opening_rate(lines, opening[0], first + i)
         for year in range(times - 1):
             if accounts[s, year].opening_reserve > 0.0:  # not wound up yet
                 start, end = deflator[s, year], deflator[s, year + 1]

@@ -1,7 +1,7 @@
-"""The two loops over lines: exits at the start of a year, interest and maturities at its end."""
+"""The loop over lines, where a large book spends its time: one pass a year, without branches."""
 
 from proxalm.alm.compiled import formula
-from proxalm.alm.kernel.state import Batch, LapseLaw, Lines, Path, Rules
+from proxalm.alm.kernel.state import Batch, LapseLaw, Lines, Rules
 
 TILE = 1024  # lines whose assumptions stay in the processor's cache while a batch goes over them
 
@@ -38,19 +38,35 @@ def credited_rate(
 
 
 @formula
-def run_off(year: int, lines: Lines, law: LapseLaw, batch: Batch, index: int, start: int) -> None:
-    """Take the year's exits from one tile of lines on one path, and add up what stays."""
-    accounts = batch.accounts[index, year]
-    tile = slice(start, min(start + TILE, lines.in_force[year]))
-    growth, persistency = batch.growth[index][tile], batch.persistency[index][tile]
-    staying, count, lapse = lines.staying[year][tile], lines.policies[year][tile], lines.lapse[year][tile]
-    guarantee, loading, share = lines.guarantee[year][tile], lines.loading[tile], lines.share[tile]
-    last_rate, market_rate, aim = batch.rate[index][tile], accounts.market_rate, accounts.gross_rate
+def roll_tile(time: int, lines: Lines, law: LapseLaw, batch: Batch, index: int, start: int) -> None:
+    """Take a tile of lines across a year end on one path, and add up what the fund needs to know.
 
-    invested = policies = guaranteed = loadings = shared = wanted = 0.0
+    The year that ends at `time` is credited and its maturities leave; then the next year's exits leave.
+    At time 0 the last rate only sets the lapses, and at the horizon there is no next year.
+    """
+    path, horizon = batch.paths[index], len(lines.staying)
+    ended, begun = max(time - 1, 0), min(time, horizon - 1)
+    tile = slice(start, min(start + TILE, lines.in_force[ended]))
+    growth, persistency = batch.growth[index][tile], batch.persistency[index][tile]
+    loading, share = lines.loading[tile], lines.share[tile]
+    stayed, last_guarantee, carried = (
+        lines.staying[ended][tile],
+        lines.guarantee[ended][tile],
+        lines.opening[time][tile],
+    )
+    staying, guarantee = lines.staying[begun][tile], lines.guarantee[begun][tile]
+    count, lapse = lines.policies[begun][tile], lines.lapse[begun][tile]
+    gross_rate, served, bonus, market_rate, aim = path.gross_rate, path.served, path.bonus, path.market_rate, path.aim
+    earning = 1.0 if time > 0 else 0.0
+
+    credited = closing = invested = policies = guaranteed = loadings = shared = wanted = 0.0
     for i in range(len(growth)):
-        kept = 1.0 - lapse_rate(lapse[i], last_rate[i] - market_rate, law)
-        grown, persisting = growth[i] * kept, persistency[i] * kept
+        rate = credited_rate(last_guarantee[i], loading[i], share[i], gross_rate, served, bonus)
+        grown = growth[i] * (1.0 + earning * rate)
+        credited += stayed[i] * grown
+        closing += carried[i] * grown
+        kept = 1.0 - lapse_rate(lapse[i], rate - market_rate, law)
+        grown, persisting = grown * kept, persistency[i] * kept
         reserve = staying[i] * grown
         invested += reserve
         policies += count[i] * persisting
@@ -59,56 +75,16 @@ def run_off(year: int, lines: Lines, law: LapseLaw, batch: Batch, index: int, st
         shared += reserve * share[i]
         wanted += reserve * max(share[i] * aim - loading[i], guarantee[i])
         growth[i], persistency[i] = grown, persisting
-    accounts.invested += invested
-    accounts.policies += policies
-    accounts.guaranteed_interest += guaranteed
-    accounts.loadings += loadings
-    accounts.shared += shared
-    accounts.wanted_interest += wanted
 
-
-@formula
-def credit(year: int, lines: Lines, batch: Batch, index: int, start: int) -> None:
-    """Credit one tile of lines on one path, and add up what matures and what carries on."""
-    accounts = batch.accounts[index, year]
-    tile = slice(start, min(start + TILE, lines.in_force[year]))
-    growth, staying, carried = (
-        batch.growth[index][tile],
-        lines.staying[year][tile],
-        lines.opening[year + 1][tile],
-    )
-    guarantee, loading, share = lines.guarantee[year][tile], lines.loading[tile], lines.share[tile]
-    rate, gross_rate, served, bonus = (
-        batch.rate[index][tile],
-        accounts.gross_rate,
-        accounts.served,
-        accounts.bonus,
-    )
-
-    interest = maturities = closing = 0.0
-    for i in range(len(growth)):
-        credited = credited_rate(guarantee[i], loading[i], share[i], gross_rate, served, bonus)
-        gain = growth[i] * credited
-        grown = growth[i] + gain
-        interest += staying[i] * gain
-        maturities += (staying[i] - carried[i]) * grown
-        closing += carried[i] * grown
-        growth[i], rate[i] = grown, credited
-    accounts.credited_interest += interest
-    accounts.maturities += maturities
-    accounts.closing_reserve += closing
-
-
-@formula
-def opening_rate(lines: Lines, opening: Path, i: int) -> float:
-    """The rate that a line got in the year before the valuation date."""
-    guarantee = lines.guarantee[0, i]
-    return credited_rate(guarantee, lines.loading[i], lines.share[i], opening.gross_rate, opening.served, 0.0)
-
-
-@formula
-def open_lines(lines: Lines, opening: Path, batch: Batch) -> None:
-    for index in range(len(batch.paths)):
-        for i in range(len(lines.loading)):
-            batch.growth[index, i] = batch.persistency[index, i] = 1.0
-            batch.rate[index, i] = opening_rate(lines, opening, i)
+    if time > 0:
+        accounts = batch.accounts[index, ended]
+        accounts.maturities += credited - closing
+        accounts.closing_reserve += closing
+    if time < horizon:
+        accounts = batch.accounts[index, begun]
+        accounts.invested += invested
+        accounts.policies += policies
+        accounts.guaranteed_interest += guaranteed
+        accounts.loadings += loadings
+        accounts.shared += shared
+        accounts.wanted_interest += wanted

@@ -30,10 +30,10 @@ def legal_interest(income: float, loadings: float, costs: float) -> float:
 
 
 @formula
-def target_gross_rate(path: Path, rules: Rules, market_rate: float) -> float:
+def target_gross_rate(path: Path, rules: Rules) -> float:
     """The gross rate at which an average line without a guarantee gets the target rate."""
     last = credited_rate(0.0, rules.mean_loading, rules.mean_share, path.gross_rate, path.served, path.bonus)
-    target = rules.market_weight * market_rate + (1.0 - rules.market_weight) * last
+    target = rules.market_weight * path.market_rate + (1.0 - rules.market_weight) * last
     return (target + rules.mean_loading) / rules.mean_share
 
 

@@ -95,6 +95,8 @@ PATH = np.dtype(
         ("gross_rate", float),  # the last crediting decision: see liabilities.credited_rate
         ("served", float),
         ("bonus", float),
+        ("market_rate", float),  # what savers expect for the year that starts
+        ("aim", float),  # the gross rate that would meet its target
         ("closed", bool),
     ],
     align=True,
@@ -155,4 +157,3 @@ class Batch(NamedTuple):
     accounts: Records  # [path, year] of ACCOUNTS
     growth: Array  # [path, line]
     persistency: Array  # [path, line] share of the policies that have not lapsed
-    rate: Array  # [path, line] the last credited rate

@@ -26,44 +26,45 @@ BATCH = 8
 
 @formula
 def project_year(year: int, lines: Lines, rules: Rules, scenarios: Scenarios, batch: Batch) -> None:
-    pay_exits(year, lines, rules, scenarios, batch)
     for index in range(len(batch.paths)):
         path, accounts, scenario = batch.paths[index], batch.accounts[index, year], batch.first + index
         if not path.closed:
+            pay_exits(year, path, accounts, scenarios)
             earn_income(year, path, accounts, rules, scenarios, scenario)
             pay_expenses(path, accounts, rules, scenarios.price_index[year + 1])
             rebalance(year, path, accounts, rules, scenarios, scenario)
             share_profits(path, accounts, rules)
-    credit_reserves(year, lines, batch)
+    roll_policies(year + 1, lines, rules, scenarios, batch)
     for index in range(len(batch.paths)):
         if not batch.paths[index].closed:
             close_accounts(batch.paths[index], batch.accounts[index, year], rules)
 
 
 @formula
-def pay_exits(year: int, lines: Lines, rules: Rules, scenarios: Scenarios, batch: Batch) -> None:
-    """At the start of the year, pay lapses and deaths, and sell assets if cash runs short."""
+def roll_policies(time: int, lines: Lines, rules: Rules, scenarios: Scenarios, batch: Batch) -> None:
+    """At a year end: credit every line, and find who matures and who leaves, given the market's rate."""
     for index in range(len(batch.paths)):
-        accounts = batch.accounts[index, year]
-        price = scenarios.zero_coupon[batch.first + index, year, rules.market_maturity]
-        accounts.market_rate = price ** (-1.0 / rules.market_maturity) - 1.0
-        accounts.gross_rate = sharing.target_gross_rate(batch.paths[index], rules, accounts.market_rate)
+        path, price = batch.paths[index], scenarios.zero_coupon[batch.first + index, time, rules.market_maturity]
+        path.market_rate = price ** (-1.0 / rules.market_maturity) - 1.0
+        path.aim = sharing.target_gross_rate(path, rules)
     law = liabilities.lapse_law(rules)
-    for start in range(0, lines.in_force[year], liabilities.TILE):
+    for start in range(0, lines.in_force[max(time - 1, 0)], liabilities.TILE):
         for index in range(len(batch.paths)):
             if not batch.paths[index].closed:
-                liabilities.run_off(year, lines, law, batch, index, start)
-    for index in range(len(batch.paths)):
-        path, accounts = batch.paths[index], batch.accounts[index, year]
-        if not path.closed:
-            accounts.opening_reserve = path.reserve
-            accounts.exits = path.reserve - accounts.invested
-            path.reserve = accounts.invested
-            path.cash -= accounts.exits
-            accounts.yield_base = max(assets.book_assets(path), closing.owed_to_policyholders(path))
-            if accounts.yield_base > 0.0:
-                accounts.policyholders_part = (path.reserve + sharing.profit_reserve(path)) / accounts.yield_base
-            assets.cover_overdraft(path, accounts, year, scenarios.maturities[year])
+                liabilities.roll_tile(time, lines, law, batch, index, start)
+
+
+@formula
+def pay_exits(year: int, path: Path, accounts: Accounts, scenarios: Scenarios) -> None:
+    """At the start of the year, pay lapses and deaths, and sell assets if cash runs short."""
+    accounts.opening_reserve, accounts.market_rate, accounts.gross_rate = path.reserve, path.market_rate, path.aim
+    accounts.exits = path.reserve - accounts.invested
+    path.reserve = accounts.invested
+    path.cash -= accounts.exits
+    accounts.yield_base = max(assets.book_assets(path), closing.owed_to_policyholders(path))
+    if accounts.yield_base > 0.0:
+        accounts.policyholders_part = (path.reserve + sharing.profit_reserve(path)) / accounts.yield_base
+    assets.cover_overdraft(path, accounts, year, scenarios.maturities[year])
 
 
 @formula
@@ -110,16 +111,9 @@ def share_profits(path: Path, accounts: Accounts, rules: Rules) -> None:
 
 
 @formula
-def credit_reserves(year: int, lines: Lines, batch: Batch) -> None:
-    for start in range(0, lines.in_force[year], liabilities.TILE):
-        for index in range(len(batch.paths)):
-            if not batch.paths[index].closed:
-                liabilities.credit(year, lines, batch, index, start)
-
-
-@formula
 def close_accounts(path: Path, accounts: Accounts, rules: Rules) -> None:
     """Pay maturities, put aside what was earned but not credited, and settle with the shareholders."""
+    accounts.credited_interest = accounts.closing_reserve + accounts.maturities - accounts.invested
     path.cash -= accounts.maturities
     path.reserve = accounts.closing_reserve
     released = accounts.profit_reserve_released
@@ -160,8 +154,8 @@ def project_batch(
     for index in range(size):
         paths[index] = opening[0]
     accounts = kept[first : first + size] if len(kept) else np.zeros((size, horizon), ACCOUNTS)
-    batch = Batch(first, paths, accounts, np.empty((size, count)), np.empty((size, count)), np.empty((size, count)))
-    liabilities.open_lines(lines, opening[0], batch)
+    batch = Batch(first, paths, accounts, np.ones((size, count)), np.ones((size, count)))
+    roll_policies(0, lines, rules, scenarios, batch)
     for year in range(horizon):
         project_year(year, lines, rules, scenarios, batch)
         deflate(year, scenarios, batch, totals)
