@@ -1,4 +1,8 @@
-"""Shapley values from `shap`, with the base case as the only background."""
+"""Shapley values from `shap`, with the base case as the only background.
+
+Its kernel explainer is exact when it may try every coalition, and unlike its exact explainer it does
+not spend seconds compiling on the first call.
+"""
 
 from collections.abc import Callable
 
@@ -7,30 +11,38 @@ import numpy as np
 from proxalm.arrays import Array
 from proxalm.surrogates.space import Space
 
+Change = Callable[[Array], Array]
 _DRIVER_POINTS = 128
-_DRIVER_ORDERS = 4
+_DRIVER_COALITIONS = 300
 
 
-def exact_contributions(change: Callable[[Array], Array], players: int) -> Array:
+def exact_contributions(change: Change, players: int) -> Array:
     """`change` values rows of switches: 1 where a shock applies, 0 where it does not.
 
     Switches, not sizes: `shap` would take a very small shock for no shock.
     """
     if players < 2:
         return change(np.eye(players)) if players else np.empty(0)
-    import shap  # takes seconds
-
-    explainer = shap.ExactExplainer(change, np.zeros((1, players)))
-    return explainer(np.ones((1, players)), max_evals=2**players, silent=True).values[0]
+    return _shapley(change, np.ones((1, players)), 2**players)[0]
 
 
-def mean_contributions(change: Callable[[Array], Array], space: Space) -> Array:
+def mean_contributions(change: Change, space: Space) -> Array:
     """Each factor's mean absolute Shapley value when all of them move over their ranges."""
-    import shap
     from scipy.stats import qmc
 
-    factors = len(space.ranges)
     low, high = space.bounds.T
-    points = low + qmc.Sobol(factors, rng=0).random(_DRIVER_POINTS) * (high - low)
-    explainer = shap.PermutationExplainer(change, np.zeros((1, factors)), seed=0)
-    return np.abs(explainer(points, max_evals=_DRIVER_ORDERS * (2 * factors + 1), silent=True).values).mean(axis=0)
+    points = low + qmc.Sobol(len(low), rng=0).random(_DRIVER_POINTS) * (high - low)
+    # shap draws coalitions from numpy's global generator: seed it, then give the caller's state back.
+    state = np.random.get_state()  # noqa: NPY002
+    try:
+        np.random.seed(0)  # noqa: NPY002
+        return np.abs(_shapley(change, points, _DRIVER_COALITIONS)).mean(axis=0)
+    finally:
+        np.random.set_state(state)  # noqa: NPY002
+
+
+def _shapley(change: Change, points: Array, coalitions: int) -> Array:
+    import shap  # takes over a second
+
+    explainer = shap.KernelExplainer(change, np.zeros_like(points[:1]))
+    return explainer.shap_values(points, nsamples=coalitions, l1_reg=False, silent=True)
