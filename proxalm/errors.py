@@ -11,5 +11,5 @@ class InputError(ValueError):
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the choice nearest to `word`, or else all of them."""
     known = list(choices)
-    nearest = get_close_matches(word.lower(), known, n=1)
+    nearest = get_close_matches(word.lower(), known, n=1, cutoff=0.7)
     return f'Did you mean "{nearest[0]}"?' if nearest else f"Use one of: {', '.join(known)}."

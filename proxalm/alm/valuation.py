@@ -59,9 +59,9 @@ def simulate(fund: Fund, deterministic: bool = False, keep_accounts: bool = Fals
     return _run(fund, grouping, fold_lines(fund, grouping), deterministic, keep_accounts)
 
 
-def deterministic_be(projection: Projection) -> float:
-    """The BE on the forward rates, where options have no time value."""
-    return _run(projection.fund, projection.grouping, projection.lines, deterministic=True).be
+def on_forward_rates(projection: Projection) -> Projection:
+    """The same fund on the one path where options have no time value, with its accounts."""
+    return _run(projection.fund, projection.grouping, projection.lines, deterministic=True, keep_accounts=True)
 
 
 def guaranteed_be(projection: Projection) -> float:

@@ -29,6 +29,7 @@ _CLASSES = {
 _ISSUERS = {"government": ("etat", "souverain"), "corporate": ("entreprise",)}
 _AMOUNT = Limits(-1e15, 1e15)
 _LARGE_ADJUSTMENT = 0.15
+_LARGE_GAIN = 4  # times the book value
 
 
 def read_assets(table: Table, valuation_date: date, curve: Curve) -> Assets:
@@ -51,6 +52,12 @@ def read_assets(table: Table, valuation_date: date, curve: Curve) -> Assets:
         is_bond & (issuer == ""),
         "issuer",
         "the bond has no issuer, so spread shocks leave it alone. Write government or corporate.",
+    )
+    table.warn_of_repeats("id")
+    table.warn(
+        ~is_cash & ((market > _LARGE_GAIN * book) | (book > _LARGE_GAIN * market)),
+        "market_value",
+        lambda i: f"{market[i]:,.0f} is far from the book value of {book[i]:,.0f}. Check the units of both.",
     )
     bonds = Bonds(market, book, nominal, coupon, maturity, issuer == "corporate").take(np.flatnonzero(is_bond))
     scale = np.ones(len(table))

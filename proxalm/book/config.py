@@ -16,7 +16,7 @@ from proxalm.book.settings import FORMAT, Settings, Source
 from proxalm.book.text import decode, read_bytes
 from proxalm.errors import InputError, suggest
 
-_NO_EFFECT_ON_VALUES = {"format", "name", "factors"}
+_NO_EFFECT_ON_MODELS = {"format", "name"}
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Config:
         Keys left at their defaults and files' names stay out, so that neither a release that adds
         a setting nor a renamed file makes a model look stale.
         """
-        dumped = self.settings.model_dump(mode="json", exclude_defaults=True, exclude=_NO_EFFECT_ON_VALUES)
+        dumped = self.settings.model_dump(mode="json", exclude_defaults=True, exclude=_NO_EFFECT_ON_MODELS)
         hashes = {
             section: hashlib.sha256(json.dumps(_without_paths(content), sort_keys=True).encode())
             for section, content in dumped.items()

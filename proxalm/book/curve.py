@@ -6,11 +6,12 @@ import numpy as np
 
 from proxalm.arrays import Array
 from proxalm.book.config import Config
-from proxalm.book.grid import Workbook, cell_text, sheet_grid
+from proxalm.book.grid import cell_text, sheet_grid
 from proxalm.book.model import CURVE_YEARS, Curve, Reading
 from proxalm.book.settings import CurveSource
 from proxalm.book.table import Limits, Schema, Table
 from proxalm.book.text import plain
+from proxalm.book.workbook import Workbook
 from proxalm.errors import InputError, suggest
 
 _SCHEMA: Schema = {"maturity": ("maturite",), "rate": ("taux",)}

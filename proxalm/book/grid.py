@@ -15,13 +15,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
-from python_calamine import CalamineError, CalamineWorkbook
 
 from proxalm.arrays import Ints, Mask
 from proxalm.book.text import decode, plain, read_bytes
-from proxalm.errors import InputError, suggest
+from proxalm.book.workbook import SIGNATURES, Workbook
+from proxalm.errors import InputError
 
-_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _DELIMITERS = ",;\t|"
 _HEADER_SEARCH_ROWS = 50
 
@@ -48,7 +47,7 @@ def read_grid(path: Path, label: str, sheet: str | None, names: Collection[str],
     Empty rows are skipped, unless `blanks` says that they mean something.
     """
     data = read_bytes(path, label)
-    if data.startswith(_WORKBOOK_SIGNATURES):
+    if data.startswith(SIGNATURES):
         grid = _from_workbook(Workbook(data, label), sheet, names)
     elif sheet is not None:
         raise InputError(f'{label}: not a workbook, so it has no sheet "{sheet}". Remove "sheet".')
@@ -64,34 +63,6 @@ def read_grid(path: Path, label: str, sheet: str | None, names: Collection[str],
         return grid
     columns = [Column(c.text.filter(filled), None if c.native is None else c.native[filled]) for c in grid.columns]
     return Grid(grid.label, grid.header, columns, grid.rows[filled], grid.delimiter, grid.notes)
-
-
-class Workbook:
-    """An xlsx, xls or ods file."""
-
-    def __init__(self, data: bytes, label: str) -> None:
-        self.label = label
-        try:
-            self._file = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        except CalamineError as error:
-            raise self._damaged(error) from None
-        self.sheets = self._file.sheet_names
-
-    @classmethod
-    def open(cls, path: Path, label: str) -> "Workbook | None":
-        data = read_bytes(path, label)
-        return cls(data, label) if data.startswith(_WORKBOOK_SIGNATURES) else None
-
-    def cells(self, sheet: str) -> list[list[Any]]:
-        if sheet not in self.sheets:
-            raise InputError(f'{self.label}: no sheet "{sheet}". {suggest(sheet, self.sheets)}')
-        try:
-            return self._file.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-        except CalamineError as error:
-            raise self._damaged(error) from None
-
-    def _damaged(self, error: Exception) -> InputError:
-        return InputError(f"{self.label}: cannot be opened as a workbook ({error}). Save it again as xlsx.")
 
 
 def cell_text(cell: Any) -> str:
@@ -138,7 +109,10 @@ def _from_workbook(workbook: Workbook, sheet: str | None, names: Collection[str]
         )
     cells, at = sheets[likely[0]], headers[likely[0]][1]
     label = f'{workbook.label}, sheet "{likely[0]}"' if len(workbook.sheets) > 1 else workbook.label
-    return sheet_grid(label, cells[at], cells[at + 1 :], at + 2)
+    grid = sheet_grid(label, cells[at], cells[at + 1 :], at + 2)
+    if not workbook.shows_errors and any("" in row for row in cells[at + 1 :]):
+        grid.notes.append(f"{label}: in this format, errors such as #N/A read as empty cells. Save it as xlsx.")
+    return grid
 
 
 def _from_text(text: str, label: str, names: Collection[str]) -> Grid:

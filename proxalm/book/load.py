@@ -27,6 +27,10 @@ def load_book(path: str | Path, settings: Mapping[str, Any] | None = None) -> Bo
     return read_book(read_config(path, settings))
 
 
+def as_book(book: Book | str | Path) -> Book:
+    return book if isinstance(book, Book) else load_book(book)
+
+
 def read_book(config: Config) -> Book:
     fingerprints = config.fingerprints()
     fund, readings, warnings = None, list[Reading](), list[str]()

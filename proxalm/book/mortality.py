@@ -112,6 +112,9 @@ def _rates(table: Table, name: str, rows: Mask, age: Array, values: Array, survi
     if survivors:
         reject(np.diff(known, prepend=np.inf) > 0, name, "{} is more survivors than a year younger. Correct it.")
         known = 1 - np.append(known[1:], 0) / np.where(known > 0, known, np.nan)
+    else:
+        immortal = at[(known == 0) & (np.maximum.accumulate(known) > 0)]
+        table.warn(np.isin(np.arange(len(table)), immortal), name, "nobody dies at this age. Leave padding empty.")
     rates[int(age[at[0]]) :] = 1.0
     rates[age[at].astype(int)] = known
     rates[MAX_AGE] = 1.0

@@ -21,16 +21,16 @@ SCHEMA: Schema = {
     "term": ("terme",),
     "count": ("nombre",),
     "reserve": ("pm", "provision_mathematique"),
-    "guaranteed_rate": ("tmg",),
+    "guaranteed_rate": ("tmg", "taux_minimum_garanti"),
     "guarantee_years": (),
-    "loading_rate": ("chargement",),
+    "loading_rate": ("chargement", "taux_de_chargement"),
     "profit_share": (),
     "premium": ("prime",),
     "product": ("produit",),
     "network": ("reseau",),
 }
 _YEARS = Limits(0, MAX_AGE, whole=True)
-_DURATION = Limits(0, whole=True)
+_FOR_LIFE = (999, 9999, 99999)  # what other systems write for a duration without end
 _AMOUNT = Limits(0, 1e15)
 _EPOCH = date(1970, 1, 1).toordinal()
 
@@ -42,7 +42,8 @@ def read_policies(table: Table, valuation_date: date, mortality: Mortality, laps
     )
     age, generation = _elapsed(table, age_column, valuation_date)
     seniority, _ = _elapsed(table, seniority_column, valuation_date)
-    term = table.numbers("term", _DURATION, needed=False)
+    term = _duration(table, "term", "from issue")
+    table.assume("term", "whole life")
     table.reject(
         term <= seniority,
         "term",
@@ -55,7 +56,7 @@ def read_policies(table: Table, valuation_date: date, mortality: Mortality, laps
     reserve = table.numbers("reserve", _AMOUNT)
     count = table.numbers("count", _AMOUNT, default=1)
     guaranteed_rate = table.numbers("guaranteed_rate", Limits(-0.05, 0.2), default=0)
-    guarantee_years = table.numbers("guarantee_years", _DURATION, needed=False)
+    guarantee_years = _duration(table, "guarantee_years", "left to run")
     loading_rate = table.numbers("loading_rate", Limits(0, 0.2), default=0)
     profit_share = table.numbers("profit_share", Limits(0, 1), needed=False)
     premium = table.numbers("premium", _AMOUNT, needed=False)
@@ -119,6 +120,17 @@ def _elapsed(table: Table, column: str, valuation_date: date) -> tuple[Array, Ar
     return years, year
 
 
+def _duration(table: Table, column: str, counted: str) -> Array:
+    """Years, or NaN for life."""
+    years = table.numbers(column, Limits(0, whole=True), needed=False)
+    table.reject(
+        (years > MAX_AGE) & ~np.isin(years, _FOR_LIFE),
+        column,
+        f"{{}} is not a number of years. Give the years {counted}, or leave the cell empty for life.",
+    )
+    return years
+
+
 def _years_or_never(years: Array) -> Ints:
     return np.fmin(years, NEVER).astype(np.int64)
 
@@ -179,8 +191,7 @@ def _mortality_tables(
 
 
 def _warn_of_suspect_values(table: Table, policies: Policies, age_column: str, seniority_column: str) -> None:
-    repeated = pd.Index(policies.id, dtype=object).duplicated() & (policies.id != "")
-    table.warn(repeated, "id", '"{}" is also on an earlier row. Both are valued: remove one if it is a copy.')
+    table.warn_of_repeats("id")
     table.warn(policies.age > 110, age_column, "{} makes the policyholder over 110. Check it.")
     table.warn(
         policies.seniority > policies.age + 1,

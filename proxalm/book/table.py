@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from proxalm.arrays import Array, Mask, Texts
+from proxalm.arrays import Array, Mask, Texts, group_rows
 from proxalm.book.cells import Parsed, decimal_mark, parse_dates, parse_numbers
 from proxalm.book.grid import Column, Grid, cell_text, read_grid
 from proxalm.book.model import Reading
@@ -81,6 +81,17 @@ class Table:
         used = set(self._position.values())
         return [heading for at, heading in enumerate(self.header) if heading and at not in used]
 
+    def assume(self, name: str, meaning: str) -> None:
+        """Record what stands for a column, if it is absent."""
+        if not self.has(name):
+            self._defaulted[name] = meaning
+
+    def warn_of_repeats(self, name: str) -> None:
+        texts = self.texts(name)
+        repeated = np.ones(len(self), dtype=bool)
+        repeated[group_rows(texts)[1]] = False
+        self.warn(repeated & (texts != ""), name, '"{}" is also on an earlier row. Both count: remove any copy.')
+
     def texts(self, name: str) -> Texts:
         """The column's cells; "" where one is empty or the column is absent."""
         if not self.has(name):
@@ -114,7 +125,7 @@ class Table:
         """
         if not self.has(name) and (default is not None or not np.any(needed)):
             if default is not None:
-                self._defaulted[name] = f"{default:g}"
+                self.assume(name, f"{default:g}")
             return np.full(len(self), np.nan if default is None else float(default))
         parsed = self.try_numbers(self.require(name))
         values, empty = parsed.values, self.empty(name)
@@ -177,12 +188,18 @@ class Table:
         absent = {word: n for n, aliases in self._schema.items() if not self.has(n) for word in (n, *aliases)}
         for heading in self.unused():
             near = get_close_matches(plain(heading), absent, n=1, cutoff=0.8)
-            near += [word for word in absent if plain(heading).startswith(f"{word}_") and len(word) > 2]
+            near += [word for word in absent if f"_{word}_" in f"_{plain(heading)}_" and len(word) > 2]
             if near:
                 self.warnings.append(
                     f'{self.label}: column "{heading}" is not used, but looks like "{absent[near[0]]}". '
                     f'If it is, say so in book.toml: columns = {{ {absent[near[0]]} = "{heading}" }}.'
                 )
+        if self._defaulted and self.unused():
+            assumed = ", ".join(f"{name} = {value}" for name, value in self._defaulted.items())
+            self.warnings.append(
+                f"{self.label}: for want of a column, {assumed}; yet these columns are not used: "
+                f'{", ".join(self.unused()[:20])}. In book.toml, map yours with "columns", or confirm with "defaults".'
+            )
         return Reading(
             file=self.label,
             rows=len(self),

@@ -3,8 +3,8 @@
 import re
 from decimal import Decimal
 
-_SIZE = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,2})?)\s*(%|bps?|)")
-_UNIT = {"": 1, "%": 100, "bp": 10_000, "bps": 10_000}
+_SIZE = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,2})?)\s*(%|bps?|pb|)")
+_UNIT = {"": 1, "%": 100, "bp": 10_000, "bps": 10_000, "pb": 10_000}
 
 
 def parse_size(text: str) -> float:

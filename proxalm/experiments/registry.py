@@ -11,7 +11,7 @@ from proxalm.book.model import Book, Fund
 from proxalm.errors import InputError
 from proxalm.experiments.store import Store
 from proxalm.surrogates.model import Model
-from proxalm.surrogates.surrogate import Surrogate
+from proxalm.surrogates.surrogate import Staleness, Surrogate
 
 CHAMPION = "champion"
 INPUTS_TAG = "inputs"  # a version's fingerprints, as JSON
@@ -49,26 +49,24 @@ def _open(config: Config, book: Book | None, version: int | None, folder: str | 
         raise InputError(f'There is no model of "{store.model_name}" {where}. Run `proxalm train` on the book first.')
     chosen = champion if version is None else version
     if chosen is None or chosen not in versions:
-        missing = "No version is the champion" if chosen is None else f"There is no version {chosen}"
+        missing = "No version is the champion" if chosen is None else f"There is no version {chosen!r}"
         raise InputError(f"{missing}. Give --version with one of: {', '.join(map(str, sorted(versions)))}.")
     model = _load(store, versions[chosen].run_id)
+
+    now = book.fingerprints if book else config.fingerprints()
 
     def fund() -> Fund:
         from proxalm.book.load import read_book  # an instant answer never loads the table reader
 
-        return (book or read_book(config)).fund
+        loaded = book or read_book(config)
+        if loaded.fingerprints != now:
+            raise InputError("The book's files have changed since this model was opened. Call load_surrogate again.")
+        return loaded.fund
 
-    now = book.fingerprints if book else config.fingerprints()
-    changed = _differences(model.origin.fingerprints, now)
-    if not changed:
-        return Surrogate(model, chosen, fund, stale=None, fits=True)
-    # A setting given with the question is part of it: an answer that ignored it would be wrong.
+    changed = tuple(_differences(model.origin.fingerprints, now))
     overridden = any(key.split(".")[0] in changed for key in config.overrides)
-    current = [number for number, entry in versions.items() if entry.inputs == now]
-    warning = f"Version {chosen} is stale: the book's {', '.join(changed)} changed since it was trained"
-    warning += ", so the simulator answered. " if overridden else ", and it answers for the book as it was. "
-    warning += f"Version {max(current)} is up to date: give --version {max(current)}." if current else "Train again."
-    return Surrogate(model, chosen, fund, stale=warning, fits=not overridden)
+    current = max((number for number, entry in versions.items() if entry.inputs == now), default=None)
+    return Surrogate(model, chosen, fund, Staleness(changed, overridden, current) if changed else None)
 
 
 def _differences(then: Mapping[str, str], now: Mapping[str, str]) -> list[str]:

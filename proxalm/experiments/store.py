@@ -53,6 +53,15 @@ class Store:
     def tracking_uri(self) -> str:
         return self.server or "sqlite:///" + self.database.as_posix().replace("%", "%25").replace("?", "%3F")
 
+    @property
+    def artifact_location(self) -> str | None:
+        """None lets a server choose. With a bare database, MLflow would choose the working folder."""
+        if not self.server:
+            return self.artifacts.as_uri()
+        if self.server.startswith("sqlite:///"):
+            return Path(self.server.removeprefix("sqlite:///")).resolve().with_name("mlartifacts").as_uri()
+        return None
+
     def create(self) -> None:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)

@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from proxalm.book.load import as_book
 from proxalm.book.model import Book
 from proxalm.experiments.artifacts import write_artifacts
 from proxalm.experiments.client import connect, mlflow
@@ -33,7 +34,7 @@ class Training(Result):
 
 
 def train(
-    book: Book,
+    book: Book | str | Path,
     *,
     family: str = "boosted",
     runs: int = 2400,
@@ -44,7 +45,7 @@ def train(
     progress: bool = False,
 ) -> Training:
     """Train, test and register a new version of a book's model. The first becomes the champion."""
-    started = time.time()
+    started, book = time.time(), as_book(book)
     plan, space, place = (
         Plan(family, runs, trials, points, seed),
         model_space(book),
@@ -76,7 +77,7 @@ def _experiment(client: mlflow.MlflowClient, store: Store) -> str:
         store.relocate()
     experiment = client.get_experiment_by_name(store.model_name)
     if experiment is None:
-        return client.create_experiment(store.model_name, None if store.server else store.artifacts.as_uri())
+        return client.create_experiment(store.model_name, store.artifact_location)
     if experiment.lifecycle_stage == "deleted":
         client.restore_experiment(experiment.experiment_id)
     return experiment.experiment_id

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 from datetime import date
+from pathlib import Path
 
+from proxalm.book.load import as_book
 from proxalm.book.model import Book, Reading
 from proxalm.features.shocks import Ranges, factor_ranges
 from proxalm.results import Result
@@ -25,8 +27,9 @@ class Check(Result):
     nav: float = 0.0
 
 
-def check(book: Book) -> Check:
+def check(book: Book | str | Path) -> Check:
     """Control totals to reconcile with the source systems."""
+    book = as_book(book)
     valuation_date, fund = book.config.settings.valuation_date, book.modelled
     if fund is None:
         return Check(book.name, valuation_date, book.readings, book.warnings, {})

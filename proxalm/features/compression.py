@@ -2,12 +2,14 @@
 
 import logging
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from proxalm.alm.valuation import simulate
 from proxalm.arrays import Array
+from proxalm.book.load import as_book
 from proxalm.book.model import Book, Fund
 from proxalm.book.policies import policy_frame
 from proxalm.errors import InputError
@@ -51,9 +53,9 @@ class Compression(Result):
         return policy_frame(self._fund.policies, self._fund.settings.valuation_date)
 
 
-def compress(book: Book, points: int | None = None) -> Compression:
+def compress(book: Book | str | Path, points: int | None = None) -> Compression:
     """Build model points. Without `points`, take the smallest number that meets the tolerances."""
-    return compress_fund(book.fund, points)[1]
+    return compress_fund(as_book(book).fund, points)[1]
 
 
 def compress_fund(fund: Fund, points: int | None) -> tuple[Fund, Compression]:

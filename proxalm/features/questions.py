@@ -1,5 +1,6 @@
 """A file of questions: a column for each factor, a row for each question, empty for unshocked."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from proxalm.errors import InputError, suggest
 from proxalm.features.factors import FACTORS, Factor
 from proxalm.features.shocks import Shocks, impossible
 
+log = logging.getLogger(__name__)
 _SCHEMA: Schema = {"name": ("id", "question", "scenario", "label", "nom"), **dict.fromkeys(FACTORS, ())}
 
 
@@ -21,7 +23,8 @@ def read_questions(path: Path) -> list[tuple[str, Shocks]]:
     sizes = {name: _read_sizes(table, factor) for name, factor in FACTORS.items() if table.has(name)}
     if not sizes:
         raise InputError(f"{table.label}: no column is a factor. {suggest('', FACTORS)}")
-    table.raise_problems()
+    for warning in table.finish().warnings:
+        log.warning(warning)
     return [
         (
             name or f"row {row}",
@@ -34,4 +37,8 @@ def read_questions(path: Path) -> list[tuple[str, Shocks]]:
 def _read_sizes(table: Table, factor: Factor) -> list[float]:
     sizes, (low, high) = table.numbers(factor.name, Limits(), needed=False), factor.possible
     table.reject((sizes < low) | (sizes > high), factor.name, lambda at: str(impossible(factor, sizes[at])))
+    bare = np.array([text[-1:].isdigit() for text in table.texts(factor.name)])
+    table.warn(
+        bare & (np.abs(sizes) >= 1), factor.name, lambda at: f"read as {factor.show(sizes[at])}. Is a % sign missing?"
+    )
     return sizes.tolist()

@@ -32,7 +32,7 @@ def parse_shocks(arguments: Iterable[str]) -> Shocks:
 
 def read_shocks(question: Question | None) -> Shocks:
     shocks = {}
-    for name, size in (question or {}).items():
+    for name, size in dict({} if question is None else question).items():
         factor = find_factor(name)
         try:
             if isinstance(size, bool) or not isinstance(size, str | Real) or size != size:

@@ -2,12 +2,14 @@
 
 import logging
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from proxalm.alm.policy_values import Replay, value_in_force
-from proxalm.alm.valuation import deterministic_be, guaranteed_be, mean_accounts, simulate, standard_error
+from proxalm.alm.valuation import Projection, guaranteed_be, mean_accounts, on_forward_rates, simulate, standard_error
+from proxalm.book.load import as_book
 from proxalm.book.model import Book, Fund
 from proxalm.book.settings import MAX_SCENARIOS
 from proxalm.errors import InputError
@@ -16,6 +18,8 @@ from proxalm.results import Result
 
 log = logging.getLogger(__name__)
 _HIGH_LEAKAGE = 0.002
+_FEW_SCENARIOS = 100
+_WINDFALL = 0.25  # a yearly rate that no insurer would credit
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,7 @@ class Valuation(Result):
     guaranteed_be: float
     discretionary_benefits: float
     time_value_of_options: float
+    warnings: tuple[str, ...]
     _fund: Fund = field(repr=False, compare=False)
 
     def accounts(self) -> pd.DataFrame:
@@ -51,10 +56,14 @@ class Valuation(Result):
 
 
 def value(
-    book: Book, shocks: Question | None = None, *, scenarios: int | None = None, deterministic: bool = False
+    book: Book | str | Path,
+    shocks: Question | None = None,
+    *,
+    scenarios: int | None = None,
+    deterministic: bool = False,
 ) -> Valuation:
     """Run the simulator on every policy. `shocks` maps factors to sizes: `{"equity": -0.2}`."""
-    checked = read_shocks(shocks)
+    checked, book = read_shocks(shocks), as_book(book)
     fund = apply_shocks(book.fund, checked)
     if scenarios is not None:
         if deterministic:
@@ -63,8 +72,10 @@ def value(
             raise InputError(f"{scenarios} scenarios: give 2 to {MAX_SCENARIOS:,}, or run it deterministic.")
         fund = replace(fund, settings=fund.settings.changed("scenarios", count=int(scenarios)))
     run = simulate(fund, deterministic)
-    if abs(run.leakage) > _HIGH_LEAKAGE:
-        log.warning(f"Leakage is {run.leakage:.2%} of the assets: this run is imprecise. Use more scenarios.")
+    forward = on_forward_rates(run)
+    warnings = _doubts(run, forward)
+    for warning in warnings:
+        log.warning(warning)
     errors, guaranteed = run.by_scramble(), guaranteed_be(run)
     return Valuation(
         shocks=checked,
@@ -79,6 +90,23 @@ def value(
         vif_standard_error=standard_error(errors["vif"]),
         guaranteed_be=guaranteed,
         discretionary_benefits=run.be - guaranteed,
-        time_value_of_options=run.be - deterministic_be(run),
+        time_value_of_options=run.be - forward.be,
+        warnings=(*book.warnings, *warnings),
         _fund=fund,
     )
+
+
+def _doubts(run: Projection, forward: Projection) -> list[str]:
+    doubts = []
+    if 1 < len(run.totals) < _FEW_SCENARIOS:
+        doubts.append(f"{len(run.totals)} scenarios are too few to value the options. Use 1,000 or more.")
+    if abs(run.leakage) > _HIGH_LEAKAGE:
+        doubts.append(f"Leakage is {run.leakage:.2%} of the assets: this run is imprecise. Use more scenarios.")
+    years = forward.accounts[0]
+    windfall = years["profit_reserve_released"] * (years["bonus"] > _WINDFALL)
+    if windfall.sum() > 0.001 * forward.be:
+        doubts.append(
+            f"From year {np.flatnonzero(windfall)[0] + 1}, {windfall.sum():,.0f} of profit reserve is credited to "
+            "the few reserves that remain, which distorts their BE and the VIF. Check the terms and the horizon."
+        )
+    return doubts

@@ -60,7 +60,7 @@ def valuation_page(book: Book, valuation: Valuation) -> Group:
     lines = [
         ("Best Estimate (BE)", v.be, v.be_standard_error),
         ("  guaranteed", v.guaranteed_be, 0),
-        ("  future discretionary benefits", v.discretionary_benefits, 0),
+        ("  discretionary, and dynamic lapses", v.discretionary_benefits, 0),
         ("Value in force (VIF)", v.vif, v.vif_standard_error),
         ("Net asset value", v.nav, 0),
         ("Tax", v.tax, 0),

@@ -138,6 +138,6 @@ def _model_name(surrogate: Surrogate) -> str:
 
 def _provenance(surrogate: Surrogate, reply: Answer | Explanation) -> RenderableType:
     if reply.source == "simulator":
-        return note("The simulator answered, on every policy.")
+        return note("The simulator answered, on every policy of the book as it is now.")
     verb = "answered" if reply.in_domain else "EXTRAPOLATED"
     return note(f"{_model_name(surrogate)} {verb}, for {surrogate.book} at {surrogate.valuation_date}.")

@@ -71,7 +71,7 @@ def value(
         if path:
             write_table(frame(), path)
             log.info(f"Wrote {path}.")
-    show(as_json, result.to_dict() | {"warnings": loaded.warnings}, valuation_page(loaded, result))
+    show(as_json, result.to_dict(), valuation_page(loaded, result))
 
 
 def compress(

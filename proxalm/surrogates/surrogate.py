@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,12 +21,29 @@ log = logging.getLogger(__name__)
 _MOST_SIMULATED_FACTORS = 10  # an explanation takes a run for every subset of the factors
 
 
+@dataclass(frozen=True)
+class Staleness:
+    """How the book differs from the one that a model was trained on."""
+
+    sections: tuple[str, ...]
+    overridden: bool  # by a setting given with the question: an answer that ignored it would be wrong
+    current_version: int | None  # one that was trained on the book as it is
+
+    def warning(self, version: int, simulated: bool) -> str:
+        changed = ", ".join(self.sections)
+        if self.overridden:
+            return f"Version {version} is stale for the settings given ({changed}), so the simulator answered."
+        basis = "The simulator answers for the book as it is" if simulated else "It answers for the book as it was"
+        current = self.current_version
+        advice = f"Version {current} is up to date: give --version {current}" if current else "Train again"
+        return f"Version {version} is stale: the book's {changed} changed since it was trained. {basis}. {advice}."
+
+
 class Surrogate:
     """A version of a book's model, as `load_surrogate` returns it."""
 
-    def __init__(self, model: Model, version: int, fund: Callable[[], Fund], stale: str | None, fits: bool) -> None:
-        """`stale` is the warning for a changed book. Unless the model `fits` the call, the simulator answers."""
-        self._model, self._load_fund, self._stale, self._fits = model, fund, stale, fits
+    def __init__(self, model: Model, version: int, fund: Callable[[], Fund], staleness: Staleness | None) -> None:
+        self._model, self._load_fund, self._staleness = model, fund, staleness
         self.version = version
 
     def __repr__(self) -> str:
@@ -46,19 +63,21 @@ class Surrogate:
 
     @property
     def stale(self) -> bool:
-        return self._stale is not None
+        return self._staleness is not None
 
     def ask(self, shocks: Question | None = None, *, verify: bool = False, extrapolate: bool = False) -> Answer:
         """The change in BE and VIF. `verify` also runs the simulator.
 
         Outside the trained ranges the simulator answers, unless `extrapolate` is set.
         """
-        return self.ask_batch([shocks or {}], verify=verify, extrapolate=extrapolate)[0]
+        return self.ask_batch([{} if shocks is None else shocks], verify=verify, extrapolate=extrapolate)[0]
 
     def ask_batch(
         self, questions: Iterable[Question], *, verify: bool = False, extrapolate: bool = False
     ) -> list[Answer]:
-        """`ask` for many questions at once."""
+        """`ask` for many questions at once: mappings, or the rows of a DataFrame, where NaN is no shock."""
+        if hasattr(questions, "iterrows"):
+            questions = [row.dropna() for _, row in questions.iterrows()]
         asked = [read_shocks(question) for question in questions]
         answers = [self._predicted(s, results) for s, results in zip(asked, self._predict(asked), strict=True)]
         for answer in answers:
@@ -122,7 +141,8 @@ class Surrogate:
     def _needs_simulator(self, shocks: Shocks, extrapolate: bool) -> bool:
         # Nothing can be extrapolated along a factor that was left out of the training.
         beyond = self._model.space.outside(shocks)
-        return not self._fits or any(not extrapolate or name not in self._model.space.ranges for name in beyond)
+        overridden = self._staleness is not None and self._staleness.overridden
+        return overridden or any(not extrapolate or name not in self._model.space.ranges for name in beyond)
 
     def _predict(self, asked: Sequence[Shocks]) -> list[dict[str, Estimate]]:
         points = self._model.space.encode(asked)
@@ -142,7 +162,10 @@ class Surrogate:
         return Answer(shocks, "surrogate", self.version, in_domain, self.stale, self._warnings(shocks, False), results)
 
     def _warnings(self, shocks: Shocks, simulated: bool) -> tuple[str, ...]:
-        space, warnings = self._model.space, [self._stale] if self._stale else []
+        space, warnings = (
+            self._model.space,
+            [self._staleness.warning(self.version, simulated)] if self._staleness else [],
+        )
         for name in space.outside(shocks):
             low, high = (FACTORS[name].show(end) for end in space.ranges.get(name, (0.0, 0.0)))
             outcome = "the simulator answered" if simulated else "the model extrapolated: its interval does not hold"

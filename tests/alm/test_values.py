@@ -135,6 +135,13 @@ def test_standard_error_is_the_spread_between_seeds(tmp_path):
     assert stated == pytest.approx(np.std([run.be for run in runs], ddof=1), rel=0.35)  # 3 standard errors
 
 
+def test_a_doubtful_run_says_so(tmp_path):
+    assert not proxalm.value(write_book(tmp_path)).warnings
+    assert "too few" in proxalm.value(tmp_path, scenarios=2).warnings[0]
+    write_book(tmp_path, policies="age,seniority,term,reserve\n50,1,3,540000\n40,1,,900\n")
+    assert "the few reserves that remain" in proxalm.value(tmp_path).warnings[0]
+
+
 def test_threads_change_nothing(tmp_path):
     script = "import sys, proxalm; v = proxalm.value(proxalm.load_book(sys.argv[1])); print(v, list(v.by_policy().be))"
     command = [sys.executable, "-c", script, write_book(tmp_path)]

@@ -16,6 +16,7 @@ TABLE_ERRORS = [
     ({"policies": (",38,", ",38.5,")}, 'row 4, column "age": 38.5 is not a whole number'),
     ({"policies": (",0.03,", ",3,")}, 'row 3, column "guaranteed_rate": 3 is above 0.2. Rates are decimals'),
     ({"policies": (",1,8,", ",8,8,")}, 'row 4, column "term": a term of 8 years is over'),
+    ({"policies": (",0.015,4,", ",0.015,2027,")}, 'column "guarantee_years": 2027 is not a number of years'),
     ({"policies": (",F,71", ",X,71")}, 'row 3, column "sex": "X" is not one of M, F'),
     ({"policies": ("120000.5", "120000,5")}, "row 2: 11 cell(s) under a header of 10"),
     ({"policies": (",0.01,,0.006", "")}, "row 5: 7 cell(s) under a header of 10"),
@@ -63,6 +64,10 @@ WARNINGS = [
     ({"policies": ("210000", "2100000")}, "unbalanced"),
     ({"policies": "age,seniority,reserve,premium\n50,1,540000,100\n"}, "premiums are not projected"),
     ({"assets": ("205000", "120000")}, "its cash flows are scaled"),
+    ({"policies": ("loading_rate", "Frais de gestion")}, "loading_rate = 0; yet these columns are not used: Frais"),
+    ({"assets": ("130000", "130")}, "130 is far from the book value"),
+    ({"assets": ("B2", "B1")}, '"B1" is also on an earlier row'),
+    ({"mortality": TABLES["mortality"] + "106,0\n"}, "nobody dies at this age"),
     ({"assets": (",corporate", ",")}, "no issuer"),
     ({"mortality": "age,qx\n" + "".join(f"{a},0.01\n" for a in range(90))}, "the table ends at age 89"),
 ]

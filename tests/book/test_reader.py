@@ -112,6 +112,21 @@ def test_what_is_not_plainly_a_number_is_refused(tmp_path, cell):
         table.finish()
 
 
+@pytest.mark.parametrize("row", [1, 2])
+@pytest.mark.parametrize(("stored", "shown"), [("#N/A", "#N/A"), ("", "#formula never calculated")])
+def test_a_failed_formula_is_not_an_empty_cell(tmp_path, row, stored, shown):
+    stream = io.BytesIO()
+    with xlsxwriter.Workbook(stream) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 26, ["name", "x"])
+        sheet.write_row(1, 26, ["a"])
+        sheet.write_formula(row, 27, "=NA()", value=stored)
+    table = read(tmp_path, stream.getvalue())
+    table.numbers("x", Limits(), needed=False)
+    with pytest.raises(InputError, match=f'row {row + 1}, column "x": "{shown}"'):
+        table.finish()
+
+
 def test_dates_are_read_in_every_usual_form(tmp_path):
     table = read(tmp_path, "name,x\na,2020-04-03\nb,03/04/2020\nc,43924\nd,20200403\ne,25/12/2020\n")
     assert list(table.dates("x")) == [date(2020, 4, 3).toordinal()] * 4 + [date(2020, 12, 25).toordinal()]

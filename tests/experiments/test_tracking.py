@@ -84,6 +84,16 @@ def test_a_changed_book_makes_the_model_stale(trained_copy, file, old, new, sect
         assert reply.stale and f"stale: the book's {section} changed" in reply.warnings[0]
 
 
+def test_a_stale_model_says_which_book_each_answer_is_for(trained_copy):
+    opened_before = proxalm.load_surrogate(trained_copy)
+    edit(trained_copy / "policies.csv", "210000", "220000")
+    inside, outside = proxalm.load_surrogate(trained_copy).ask_batch(pd.DataFrame({"equity": [None, -0.7]}))
+    assert "as it was" in inside.warnings[0] and "as it is" in outside.warnings[0]
+    assert outside.results["be"].base == proxalm.value(trained_copy).be != inside.results["be"].base
+    with pytest.raises(proxalm.InputError, match="changed since"):
+        opened_before.ask({"equity": -0.7})
+
+
 def test_a_setting_given_with_the_question_is_never_ignored(trained):
     book = proxalm.load_book(trained.folder, {"expenses.per_policy": 90})
     answer = proxalm.load_surrogate(book).ask(SHOCKS)
@@ -93,6 +103,15 @@ def test_a_setting_given_with_the_question_is_never_ignored(trained):
 def test_a_shared_store_never_answers_for_another_book(trained, tmp_path):
     with pytest.raises(proxalm.InputError, match='no model of "Other"'):
         proxalm.load_surrogate(small_book(tmp_path, {"name": "Other"}), store=trained.folder / ".proxalm")
+
+
+def test_a_teams_database_keeps_its_artifacts_beside_it(tmp_path, monkeypatch):
+    book = small_book(tmp_path / "book")
+    monkeypatch.chdir(tmp_path / "book")
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{(tmp_path / 'team.db').as_posix()}")
+    run = proxalm.train(book, runs=16, trials=1).run_id
+    assert proxalm.load_surrogate(book).version == 1
+    assert (tmp_path / "mlartifacts" / run).is_dir() and not (tmp_path / "book/mlruns").exists()
 
 
 @pytest.fixture

@@ -22,10 +22,10 @@ def test_init_then_check_give_the_files_totals(cli, tmp_path):
 
 def test_value_prints_what_python_returns_and_exports_it(cli, tmp_path):
     exports = ["--accounts", tmp_path / "years.csv", "--by-policy", tmp_path / "lines.xlsx"]
-    options = ["--scenarios", 64, "--set", "expenses.inflation=3%", "--json"]
+    options = ["--scenarios", 128, "--set", "expenses.inflation=3%", "--json"]
     printed = cli("value", write_book(tmp_path), "rates=+50bp", *options, *exports).json
-    expected = proxalm.value(proxalm.load_book(tmp_path, {"expenses.inflation": 0.03}), {"rates": 0.005}, scenarios=64)
-    assert printed == expected.to_dict() | {"warnings": []}
+    expected = proxalm.value(proxalm.load_book(tmp_path, {"expenses.inflation": 0.03}), {"rates": 0.005}, scenarios=128)
+    assert printed == expected.to_dict()
     lines = pd.read_excel(tmp_path / "lines.xlsx", engine="calamine", dtype={"id": str})
     assert list(lines.id) == ["001", "002", "003", "004"]
     assert (pd.read_csv(tmp_path / "years.csv").be.sum(), lines.be.sum()) == pytest.approx((expected.be,) * 2)
