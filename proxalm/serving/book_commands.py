@@ -40,7 +40,7 @@ def init(
 
 
 def check(book: BookPath, overrides: Overrides = None, store: StoreFolder = None, as_json: Json = False) -> None:
-    """Read and validate a book, and show its control totals and factors."""
+    """Validate a book, and show its control totals and factors."""
     from proxalm.reporting.book_pages import check_page
 
     result = proxalm.check(open_book(book, overrides))
@@ -82,7 +82,7 @@ def compress(
     store: StoreFolder = None,
     as_json: Json = False,
 ) -> None:
-    """Build K-means model points, and measure their error against every policy."""
+    """Build K-means model points, and measure their error."""
     from proxalm.book.writer import write_table
     from proxalm.reporting.book_pages import compression_page
 
