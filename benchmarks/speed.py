@@ -52,7 +52,7 @@ def main() -> None:
             apart.submit(write_books, folder).result()
             per_cpu, per_wall = apart.submit(lifelib_speeds).result()
         report.figure("lifelib CashValue_ME_EX4: million steps per CPU second", per_cpu / 1e6)
-        command("value", folder / "distinct", "--scenarios", 8)  # compiles, if nothing has yet
+        command("value", folder / "distinct", "--scenarios", 100)  # compiles, if nothing has yet
 
         for scenarios, target in ((3000, 50), (1000, None)):
             run = best_of_three(folder / "distinct", scenarios)
