@@ -7,17 +7,31 @@ from proxalm.errors import InputError
 from proxalm.version import VERSION
 
 if TYPE_CHECKING:
-    from proxalm.book.load import load_book
     from proxalm.book.sample import init
     from proxalm.experiments.registry import load_surrogate
     from proxalm.experiments.tracking import train
     from proxalm.features.checking import check
     from proxalm.features.compression import compress
+    from proxalm.features.loading import load_book
+    from proxalm.features.scenario_checks import scenarios
+    from proxalm.features.solvency import scr
     from proxalm.features.valuing import value
     from proxalm.serving.demo import demo
 
 __version__ = VERSION
-__all__ = ["InputError", "check", "compress", "demo", "init", "load_book", "load_surrogate", "train", "value"]
+__all__ = [
+    "InputError",
+    "check",
+    "compress",
+    "demo",
+    "init",
+    "load_book",
+    "load_surrogate",
+    "scenarios",
+    "scr",
+    "train",
+    "value",
+]
 
 # Each function is imported on first use: between them, their libraries take many seconds to load.
 _MODULES = {
@@ -25,8 +39,10 @@ _MODULES = {
     "compress": "features.compression",
     "demo": "serving.demo",
     "init": "book.sample",
-    "load_book": "book.load",
+    "load_book": "features.loading",
     "load_surrogate": "experiments.registry",
+    "scenarios": "features.scenario_checks",
+    "scr": "features.solvency",
     "train": "experiments.tracking",
     "value": "features.valuing",
 }

@@ -69,6 +69,25 @@ C,cash,36000,36000,,,,
 }
 
 
+EVERY_MODEL = {
+    "scenarios.rates": "lmm",
+    "scenarios.inflation": "vasicek",
+    "scenarios.yields": "mean-reverting",
+    "scenarios.credit": "jlt",
+    "scenarios.equity_volatilities": {1: 0.22, 5: 0.19, 10: 0.2},
+}
+PREMIUMS = {"premiums.project": True, "premiums.commission": 0.03}
+PAYING = """\
+age,seniority,term,count,reserve,guaranteed_rate,loading_rate,premium
+45,2,,3,120000.5,0,0.008,2400
+52,2,9,2,0,0,0.008,5000
+71,15,,1,365000,0.03,0.005,0
+38,1,8,2,64000,0.015,0.007,1200
+"""
+RATED = TABLES["assets"].replace("issuer\n", "issuer,rating\n").replace("ment\n", "ment,AA\n")
+RATED = RATED.replace("corporate\n", "corporate,BBB\n").replace(",,,,\n", ",,,,,\n")
+
+
 def write_book(folder, settings=SETTINGS, **tables):
     """Write the small book. A table is its text, its bytes, or a pair (old, new) to replace in the usual one."""
     folder.mkdir(parents=True, exist_ok=True)

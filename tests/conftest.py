@@ -51,7 +51,7 @@ def cli(capsys):
         capsys.readouterr()
         code = run([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
-        document = json.loads(out) if "--json" in arguments and code == 0 else None
+        document = json.loads(out) if "--json" in arguments and code < 2 else None
         return SimpleNamespace(code=code, out=out, err=err, json=document)
 
     return call

@@ -12,6 +12,8 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
+from proxalm import regulation
+
 log = logging.getLogger(__name__)
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -24,7 +26,7 @@ _ONE_AT_A_TIME = threading.Lock()
 
 def _source_digest() -> str:
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
+    for path in [*sorted(Path(__file__).parent.rglob("*.py")), Path(regulation.__file__)]:
         digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
@@ -39,7 +41,7 @@ class _CompilationNotice(event.Listener):  # type: ignore[misc]
 
     def on_start(self, _: event.Event) -> None:
         if not self.said:
-            log.info("Compiling the simulator for this computer. This takes about 20 seconds, once.")
+            log.info("Compiling the simulator for this computer. This takes up to 20 seconds, once.")
         self.said = True
 
     def on_end(self, _: event.Event) -> None:

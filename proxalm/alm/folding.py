@@ -2,19 +2,21 @@
 
 A policy's reserve is a run-off that no scenario changes (partial lapses, deaths, maturity) times a
 growth that depends only on its crediting terms and total lapses. Policies with the same terms form a
-cohort, whose run-off is simply the sum of theirs.
+cohort, whose run-off is simply the sum of theirs. So do premiums: every euro paid into a cohort
+in a given year grows alike.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 
-from proxalm.alm.kernel.sharing import LEGAL_FINANCIAL_SHARE
 from proxalm.alm.kernel.state import Lines
-from proxalm.arrays import Array, Ints, group_rows
+from proxalm.arrays import Array, Ints, Mask, group_rows, sum_by
 from proxalm.book.model import MAX_AGE, Fund, Policies
+from proxalm.regulation import LEGAL_FINANCIAL_SHARE
 
 
 @dataclass(frozen=True)
@@ -25,17 +27,39 @@ class Grouping:
     life: Ints  # [policy]
     cohort_example: Ints  # [cohort] one of its policies
     life_example: Ints  # [life]
+    cell: Ints  # [policy] its pair of cohort and life: a position in the `data` of the matrices below
     reserve: sparse.csr_array  # [cohort, life]
     count: sparse.csr_array  # [cohort, life]
+    premium: sparse.csr_array | None = None  # [cohort, life] a year, if any policy has one
+    recent: dict[Any, Array] = field(default_factory=dict)  # `RunOff.lives` under the last two mortalities used
+
+    def split(self, policies: Policies, chosen: Mask) -> tuple["Grouping", "Grouping"]:
+        """The same cohorts, with only the chosen policies, and with only the others."""
+        sides, cells = self.cell + ~chosen * self.reserve.nnz, self.reserve
+        parts = dict[str, Any](), dict[str, Any]()
+        for name, amounts in _amounts(policies).items():
+            for part, totals in zip(parts, np.bincount(sides, amounts, 2 * cells.nnz).reshape(2, -1), strict=True):
+                part[name] = sparse.csr_array((totals, cells.indices, cells.indptr), cells.shape, copy=True)
+                part[name].eliminate_zeros()
+        return replace(self, **parts[0]), replace(self, **parts[1])
 
 
 @dataclass(frozen=True)
 class RunOff:
     """What is left of one euro or one policy, by life and by cohort."""
 
-    opening: Array  # [life, time] alive and not matured, before the exits at that time
-    staying: Array  # [life, year] after the year's deaths, and any mass lapse
+    lives: Array  # [life, time then year] `opening` and `staying`, side by side
     not_withdrawn: Array  # [cohort, time] after the partial lapses of earlier years
+
+    @property
+    def opening(self) -> Array:
+        """[life, time] alive and not matured, before the exits at that time."""
+        return self.lives[:, : self.not_withdrawn.shape[1]]
+
+    @property
+    def staying(self) -> Array:
+        """[life, year] after the year's deaths, and any mass lapse."""
+        return self.lives[:, self.not_withdrawn.shape[1] :]
 
 
 _groupings: WeakKeyDictionary[Policies, dict[tuple[int, int], Grouping]] = WeakKeyDictionary()
@@ -57,23 +81,39 @@ def group_policies(fund: Fund, fold: bool = True) -> Grouping:
         cohort, cohort_example = group_rows(*terms) if fold else group_rows(np.arange(len(policies)))
         cohort, cohort_example = _longest_first(fund, cohort, cohort_example)
         life, life_example = group_rows(policies.mortality_table, policies.age, _years_to_run(fund))
-        reserve, count = (sparse.csr_array((w, (cohort, life))) for w in (policies.reserve, policies.count))
-        known[horizon, last_seniority] = Grouping(cohort, life, cohort_example, life_example, reserve, count)
+        cell, cell_example = group_rows(cohort, life)
+        order = np.lexsort((life[cell_example], cohort[cell_example]))
+        cell, cell_example = np.argsort(order)[cell], cell_example[order]
+        layout = life[cell_example], np.searchsorted(cohort[cell_example], np.arange(len(cohort_example) + 1))
+        totals = {name: sparse.csr_array((sum_by(cell, w), *layout)) for name, w in _amounts(policies).items()}
+        known[horizon, last_seniority] = Grouping(cohort, life, cohort_example, life_example, cell, **totals)
     return known[horizon, last_seniority]
 
 
 def run_off(fund: Fund, grouping: Grouping) -> RunOff:
-    policies, lives = fund.policies, grouping.life_example
+    key = fund.mortality, fund.stress.catastrophe, fund.stress.mass_lapse
+    lives = grouping.recent.pop(key, None)
+    lives = _lives_left(fund, grouping.life_example) if lives is None else lives
+    grouping.recent[key] = lives
+    for old in list(grouping.recent)[:-2]:
+        grouping.recent.pop(old, None)
+    return RunOff(lives, _starting_at_one(np.cumprod(1 - _by_seniority(fund, grouping, fund.lapses.partial), axis=1)))
+
+
+def _lives_left(fund: Fund, lives: Ints) -> Array:
+    policies = fund.policies
     years = np.arange(fund.settings.horizon)
-    ages = np.minimum(policies.age[lives, None] + years, MAX_AGE)
-    alive = np.cumprod(1 - fund.mortality.rates[policies.mortality_table[lives, None], ages], axis=1)
-    alive *= 1 - fund.stress.mass_lapse
-    to_run = _years_to_run(fund, lives)[:, None]
-    return RunOff(
-        opening=_starting_at_one(alive * (years + 1 < to_run)),
-        staying=alive * (years < to_run),
-        not_withdrawn=_starting_at_one(np.cumprod(1 - _by_seniority(fund, grouping, fund.lapses.partial), axis=1)),
+    # Lives that differ only by their term die alike.
+    starts, start = np.unique(
+        policies.mortality_table[lives] * (MAX_AGE + 1) + policies.age[lives], return_inverse=True
     )
+    table, age = np.divmod(starts[:, None], MAX_AGE + 1)
+    deaths = fund.mortality.rates[table, np.minimum(age + years, MAX_AGE)]
+    deaths[:, 0] = np.minimum(deaths[:, 0] + fund.stress.catastrophe, 1)
+    alive, to_run = np.cumprod(1 - deaths, axis=1) * (1 - fund.stress.mass_lapse), _years_to_run(fund, lives)[:, None]
+    left = np.hstack([_starting_at_one(alive), alive])[start]
+    left *= np.concatenate([years, [len(years)], years]) < to_run
+    return left
 
 
 def fold_lines(fund: Fund, grouping: Grouping) -> Lines:
@@ -83,16 +123,46 @@ def fold_lines(fund: Fund, grouping: Grouping) -> Lines:
     guarantee = guaranteed * (policies.guaranteed_rate[cohorts, None] + fund.stress.guaranteed_rate)
     if fund.settings.profit_sharing.guarantee == "gross":
         guarantee -= loading[:, None]
+    reserves, times = grouping.reserve @ left.lives, fund.settings.horizon + 1
     by_year = (
-        (grouping.reserve @ left.opening) * left.not_withdrawn,
-        (grouping.reserve @ left.staying) * left.not_withdrawn[:, 1:],
+        reserves[:, :times] * left.not_withdrawn,
+        reserves[:, times:] * left.not_withdrawn[:, 1:],
         grouping.count @ left.staying,
         _by_seniority(fund, grouping, fund.lapses.total),
         guarantee,
     )
     opening, staying, count, lapse, guarantee = (np.ascontiguousarray(array.T) for array in by_year)
-    in_force = len(cohorts) - np.argmax(staying[:, ::-1] + count[:, ::-1] > 0, axis=1)
-    return Lines(opening, staying, count, lapse, guarantee, loading, _shares(fund, cohorts), in_force)
+    premiums = [np.empty((0, 0))] * 3
+    if fund.settings.premiums.project and grouping.premium is not None:
+        paying = np.hsplit(grouping.premium @ left.lives, [times])
+        premiums = [np.ascontiguousarray(a.T) for a in (*paying, _by_seniority(fund, grouping, fund.lapses.partial))]
+    shares, in_force = _shares(fund, cohorts), _in_force(staying + count > 0)
+    return Lines(opening, staying, count, lapse, guarantee, loading, shares, in_force, *premiums)
+
+
+def fold_in_part(fund: Fund, shocked: Fund, grouping: Grouping, chosen: Mask) -> Lines:
+    """The lines of a fund in which only the chosen policies have the deaths and lapses of `shocked`."""
+    hit, spared = map(fold_lines, (shocked, fund), grouping.split(fund.policies, chosen))
+    if shocked.lapses is fund.lapses:  # each cohort still grows as one
+        amounts = ("opening", "staying", "policies", "paying_opening", "paying_staying")
+        lines = hit._replace(**{name: getattr(hit, name) + getattr(spared, name) for name in amounts})
+    else:
+        # Each cohort gives its shocked line, then its other one, so that the longest still come first.
+        held = np.column_stack([part.opening[0] + part.policies[0] > 0 for part in (hit, spared)]).ravel()
+        order = np.flatnonzero(held) // 2 + np.flatnonzero(held) % 2 * len(hit.loading)
+        both = {name: (getattr(hit, name), getattr(spared, name)) for name in Lines._fields if name != "in_force"}
+        lines = hit._replace(**{n: np.hstack(two).take(order, axis=-1) for n, two in both.items() if two[0].size})
+    return lines._replace(in_force=_in_force(lines.staying + lines.policies > 0))
+
+
+def _amounts(policies: Policies) -> dict[str, Array]:
+    amounts = {"reserve": policies.reserve, "count": policies.count}
+    return amounts | ({"premium": policies.count * policies.premium} if policies.premium.any() else {})
+
+
+def _in_force(active: Mask) -> Ints:
+    """For each year, how many lines there are up to the last active one."""
+    return active.shape[1] - np.argmax(active[:, ::-1], axis=1)
 
 
 def _longest_first(fund: Fund, cohort: Ints, example: Ints) -> tuple[Ints, Ints]:

@@ -1,10 +1,13 @@
 """From a fund to the kernel's rules and opening balance sheet."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from proxalm.alm.kernel import state
 from proxalm.alm.kernel.state import LapseLaw, Lines, Records, Rules
-from proxalm.book.model import Fund
+from proxalm.arrays import Array
+from proxalm.book.model import Bonds, Curve, Fund
 
 # The ACPR's ceiling and floor (Orientations nationales complémentaires), and the law halfway between.
 DYNAMIC_LAPSES = {
@@ -24,6 +27,7 @@ def rules_of(fund: Fund, lines: Lines) -> Rules:
         per_policy=float(s.expenses.per_policy),
         on_reserve=s.expenses.on_reserve,
         commission=s.expenses.commission,
+        premium_commission=s.premiums.commission,
         policy=_POLICIES[s.profit_sharing.policy],
         mean_loading=float(np.average(lines.loading, weights=lines.opening[0])),
         mean_share=float(np.average(lines.share, weights=lines.opening[0])) or 1.0,
@@ -32,7 +36,6 @@ def rules_of(fund: Fund, lines: Lines) -> Rules:
         release_eighth=s.profit_sharing.release == "eighth",
         target=np.array([s.allocation.bonds, s.allocation.equity, s.allocation.property]),
         corridor=np.array([s.allocation.bonds_corridor, s.allocation.equity_corridor, s.allocation.property_corridor]),
-        income_yield=np.array([0.0, s.scenarios.dividend_yield, s.scenarios.rent_yield]),
         new_bond_maturity=s.allocation.new_bond_maturity,
         gains_realised=s.allocation.gains_realised,
         liquidity_reserve_years=float(s.balance.liquidity_reserve_years),
@@ -41,25 +44,18 @@ def rules_of(fund: Fund, lines: Lines) -> Rules:
 
 
 def opening_path(fund: Fund, rules: Rules) -> Records:
-    """The balance sheet at the valuation date, as an array of one `PATH`.
-
-    Each bond's cash flows are scaled so that its price on the curve is its market value, and its book
-    value moves in a straight line to that scaled redemption.
-    """
+    """The balance sheet at the valuation date, as an array of one `PATH`."""
     assets, bonds, balance = fund.assets, fund.assets.bonds, fund.settings.balance
-    scale = bonds.market_value / bonds.price(fund.curve)
-    outstanding = bonds.outstanding()
-    years = outstanding.shape[1]
-    to_go = np.maximum(1 - np.arange(years) / np.maximum(bonds.maturity, 1)[:, None], 0)
-    redemption = scale * bonds.nominal
-    book_values = redemption[:, None] * outstanding + (bonds.book_value - redemption)[:, None] * to_go
+    flows, book_values = _ladders(bonds, fund.curve, fund.may_default().tobytes())
+    years = len(book_values)
 
     path = np.zeros(1, state.PATH)
     path["market"] = bonds.market_value.sum(), assets.equity.market_value, assets.real_estate.market_value
     path["book"] = bonds.book_value.sum(), assets.equity.book_value, assets.real_estate.book_value
     path["cash"] = assets.cash
-    path["bond_flow"][0, 1:years] = (scale[:, None] * bonds.cash_flows()).sum(axis=0)
-    path["bond_book"][0, :years] = book_values.sum(axis=0)
+    path["bond_flow"][0, 1:years] = flows
+    path["bond_book"][0, :years] = book_values
+    path["risky_held"] = 1.0
     path["reserve"] = fund.policies.reserve.sum()
     path["vintages"] = balance.profit_reserve
     path["capitalisation_reserve"] = balance.capitalisation_reserve
@@ -69,3 +65,13 @@ def opening_path(fund: Fund, rules: Rules) -> Records:
     path["gross_rate"] = (last_rate + rules.mean_loading) / rules.mean_share
     path["served"] = rules.policy != state.NO_SHARING
     return path
+
+
+@lru_cache(maxsize=2)
+def _ladders(bonds: Bonds, curve: Curve, may_default: bytes) -> tuple[Array, Array]:
+    """The cash flows and book values of the risk-free bonds: the scenarios hold the others.
+
+    Each bond's cash flows are scaled so that its price on the curve is its market value.
+    """
+    scale, risk_free = bonds.market_value / bonds.price(curve), ~np.frombuffer(may_default, dtype=bool)
+    return (scale * risk_free) @ bonds.cash_flows(), risk_free @ bonds.book_values(scale)

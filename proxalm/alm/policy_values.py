@@ -4,6 +4,7 @@ The fund's decisions on every path are known from a run, so each cohort can be r
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numba import prange
@@ -11,49 +12,47 @@ from numba import prange
 from proxalm.alm.compiled import formula, parallel, task
 from proxalm.alm.folding import run_off
 from proxalm.alm.kernel.liabilities import credited_rate, lapse_law, lapse_rate
-from proxalm.alm.kernel.state import Accounts, Lines, Path, Records, Rules
+from proxalm.alm.kernel.state import Accounts, Lines, Path, Records, Rules, Scenarios
+from proxalm.alm.kernel.year import row_of
 from proxalm.alm.opening import opening_path
 from proxalm.alm.valuation import Projection
 from proxalm.arrays import Array, Ints
 
 # What is averaged for each cohort and time. The first two price a unit of those arrays of `Lines`.
-_QUANTITIES = 4
-_OPENING, _STAYING, _RESERVE, _POLICIES = range(_QUANTITIES)
+_QUANTITIES = 5
+_OPENING, _STAYING, _RESERVE, _POLICIES, _EXPENSES = range(_QUANTITIES)
 _TILE = 128
 _ROWS_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True)
 class UnitValues:
-    """Values for one euro of reserve, or for one policy, of some lines of the policy file."""
+    """Values for one euro of reserve or of yearly premium, or for one policy, of some lines of the policy file."""
 
     be_per_euro: Array  # [line]
-    be_per_policy: Array  # [line] the per-policy expenses
     reserve: Array  # [line, time] mean deflated reserve before that time's exits
     policies: Array  # [line, year] mean deflated number in force at the year's end
+    saved: Array  # [line, time] the same as `reserve`, for what premiums build; no columns without premiums
 
 
 class Replay:
     def __init__(self, projection: Projection) -> None:
         """`projection` must have kept its accounts."""
         self.projection = projection
-        lines, rules = projection.lines, projection.rules
         self._left = run_off(projection.fund, projection.grouping)
-        self._means = np.zeros((len(lines.loading), _QUANTITIES, len(lines.opening)))  # [cohort, quantity, time]
-        opening = opening_path(projection.fund, rules)
-        _replay(lines, rules, projection.scenarios.deflator, projection.accounts, opening, self._means)
+        self._means = self._replay(paying=False)
+        self._paying = self._replay(paying=True) if len(projection.lines.partial) else None
 
     def unit_values(self, rows: Ints) -> UnitValues:
         grouping, left = self.projection.grouping, self._left
         cohort, life = grouping.cohort[rows], grouping.life[rows]
-        means, not_withdrawn, alive = self._means[cohort], left.not_withdrawn[cohort], left.staying[life]
-        opening, staying = left.opening[life] * not_withdrawn, alive * not_withdrawn[:, 1:]
-        policies = alive * means[:, _POLICIES, :-1]
         return UnitValues(
-            be_per_euro=(opening * means[:, _OPENING]).sum(axis=1) + (staying * means[:, _STAYING, :-1]).sum(axis=1),
-            be_per_policy=self.projection.rules.per_policy * policies @ self.projection.scenarios.price_index[1:],
-            reserve=opening * means[:, _RESERVE],
-            policies=policies,
+            be_per_euro=self._per_euro[grouping.cell[rows]],
+            reserve=left.opening[life] * left.not_withdrawn[cohort] * self._means[cohort, _RESERVE],
+            policies=left.staying[life] * self._means[cohort, _POLICIES, :-1],
+            saved=np.empty((len(rows), 0))
+            if self._paying is None
+            else left.opening[life] * self._paying[cohort, _RESERVE],
         )
 
     def by_cohort(self) -> tuple[Array, Array]:
@@ -61,13 +60,42 @@ class Replay:
         lines = self.projection.lines
         return lines.opening.T * self._means[:, _RESERVE], lines.policies.T * self._means[:, _POLICIES, :-1]
 
+    def from_premiums(self) -> tuple[Array, Array]:
+        """Over each cohort: the total of `UnitValues.saved`, and the mean deflated premiums of each year."""
+        assert self._paying is not None
+        lines = self.projection.lines
+        saved = lines.paying_opening.T * self._paying[:, _RESERVE]
+        return saved, lines.paying_staying.T * self._means[:, _POLICIES, :-1]
+
     def best_estimates(self) -> Array:
-        policies = self.projection.fund.policies
-        values = np.empty(len(policies))
-        for rows in in_blocks(np.arange(len(policies))):
-            unit = self.unit_values(rows)
-            values[rows] = policies.reserve[rows] * unit.be_per_euro + policies.count[rows] * unit.be_per_policy
+        policies, cell = self.projection.fund.policies, self.projection.grouping.cell
+        values = self._by_cell(self._means[:, _EXPENSES, :-1], self._left.staying).take(cell)
+        if self._paying is not None:
+            values += policies.premium * self._value_of(self._paying, np.ones(len(self._paying[0, 0]))).take(cell)
+        values *= policies.count
+        values += policies.reserve * self._per_euro.take(cell)
         return values
+
+    @cached_property
+    def _per_euro(self) -> Array:
+        return self._value_of(self._means, self._left.not_withdrawn)
+
+    def _value_of(self, means: Array, kept: Array) -> Array:
+        by_cohort = np.hstack([means[:, _OPENING] * kept, means[:, _STAYING, :-1] * kept[..., 1:]])
+        return self._by_cell(by_cohort, self._left.lives)
+
+    def _by_cell(self, by_cohort: Array, by_life: Array) -> Array:
+        cells = self.projection.grouping.reserve
+        values, starts, lives = np.empty(cells.nnz), cells.indptr.astype(np.int64), cells.indices.astype(np.int64)
+        _multiply(np.ascontiguousarray(by_cohort), np.ascontiguousarray(by_life), starts, lives, values)
+        return values
+
+    def _replay(self, paying: bool) -> Array:
+        """[cohort, quantity, time]"""
+        p = self.projection
+        means = np.zeros((len(p.lines.loading), _QUANTITIES, len(p.lines.opening)))
+        _replay(p.lines, p.rules, p.scenarios, p.accounts, opening_path(p.fund, p.rules), paying, means)
+        return means
 
 
 def in_blocks(rows: Ints) -> list[Ints]:
@@ -95,22 +123,28 @@ def _replay_year(
     lines: Lines,
     rules: Rules,
     fund: Accounts,
-    start: float,
-    end: float,
+    deflator: Array,
+    price_index: float,
+    paying: bool,
     state: Array,
     sums: Array,
 ) -> None:
-    """One year of a tile of cohorts on one path. `start` and `end` are the year's two deflators."""
+    """One year of a tile of cohorts on one path: of a euro of reserve or, if `paying`, of yearly premium."""
     law, growth, persistency, rate = lapse_law(rules), state[0], state[1], state[2]
     lapse, guarantee = lines.lapse[year][tile], lines.guarantee[year][tile]
     loading, share = lines.loading[tile], lines.share[tile]
     market_rate, gross_rate, served, bonus = fund.market_rate, fund.gross_rate, fund.served, fund.bonus
+    start, end, premium = deflator[year], deflator[year + 1], 1.0 if paying else 0.0
     # The final bonus is shared by the last year's opening reserves.
     final_bonus, costs = end * fund.final_bonus / fund.opening_reserve, rules.on_reserve + rules.commission
+    commission, expense = end * premium * rules.premium_commission, end * rules.per_policy * price_index
     now, later = sums[year], sums[year + 1]
     for i in range(len(lapse)):
         now[_RESERVE, i] += start * growth[i]
         now[_OPENING, i] += (start + final_bonus) * growth[i]
+    if paying:
+        for i, withdrawn in enumerate(lines.partial[year][tile]):
+            growth[i] *= 1.0 - withdrawn
     for i in range(len(lapse)):
         kept = 1.0 - lapse_rate(lapse[i], rate[i] - market_rate, law)
         growth[i] *= kept
@@ -118,25 +152,35 @@ def _replay_year(
         rate[i] = credited_rate(guarantee[i], loading[i], share[i], gross_rate, served, bonus)
     # Exits are what opens less what stays; maturities are what stays less what opens the next year.
     for i in range(len(lapse)):
-        now[_STAYING, i] += (end * (1.0 + rate[i] + costs) - start) * growth[i]
-        growth[i] *= 1.0 + rate[i]
+        now[_STAYING, i] += (end * (1.0 + rate[i] + costs) - start) * growth[i] + commission * persistency[i]
+        growth[i] = growth[i] * (1.0 + rate[i]) + premium * persistency[i]
         later[_OPENING, i] -= end * growth[i]
+    for i in range(len(lapse)):
         now[_POLICIES, i] += end * persistency[i]
+        now[_EXPENSES, i] += expense * persistency[i]
 
 
 @task
 def _replay_tile(
-    first: int, lines: Lines, rules: Rules, deflator: Array, accounts: Records, opening: Records, means: Array
+    first: int,
+    lines: Lines,
+    rules: Rules,
+    scenarios: Scenarios,
+    accounts: Records,
+    opening: Records,
+    paying: bool,
+    means: Array,
 ) -> None:
     size, times = min(_TILE, len(means) - first), len(lines.opening)
-    state, sums = np.empty((3, size)), np.zeros((times, _QUANTITIES, size))
+    state, sums, tile = np.empty((3, size)), np.zeros((times, _QUANTITIES, size)), slice(first, first + size)
     for s in range(len(accounts)):
+        deflator, index = scenarios.deflator[s], scenarios.price_index[row_of(scenarios.price_index, s)]
         for i in range(size):
-            state[0, i], state[1, i], state[2, i] = 1.0, 1.0, _opening_rate(lines, opening[0], first + i)
+            state[0, i], state[1, i], state[2, i] = not paying, 1.0, _opening_rate(lines, opening[0], first + i)
         for year in range(times - 1):
-            if accounts[s, year].opening_reserve > 0.0:  # not wound up yet
-                start, end = deflator[s, year], deflator[s, year + 1]
-                _replay_year(year, slice(first, first + size), lines, rules, accounts[s, year], start, end, state, sums)
+            fund = accounts[s, year]
+            if fund.opening_reserve > 0.0:  # not wound up yet
+                _replay_year(year, tile, lines, rules, fund, deflator, index[year + 1], paying, state, sums)
     for i in range(size):
         for quantity in range(_QUANTITIES):
             for time in range(times):
@@ -144,7 +188,25 @@ def _replay_tile(
 
 
 @parallel
-def _replay(lines: Lines, rules: Rules, deflator: Array, accounts: Records, opening: Records, means: Array) -> None:
+def _replay(
+    lines: Lines, rules: Rules, scenarios: Scenarios, accounts: Records, opening: Records, paying: bool, means: Array
+) -> None:
     """Parallel over cohorts, each summing its scenarios in order, so the number of threads changes nothing."""
     for tile in prange((len(means) + _TILE - 1) // _TILE):
-        _replay_tile(int(tile) * _TILE, lines, rules, deflator, accounts, opening, means)
+        _replay_tile(int(tile) * _TILE, lines, rules, scenarios, accounts, opening, paying, means)
+
+
+@formula
+def _dot(one: Array, other: Array) -> float:
+    total = 0.0
+    for i in range(len(one)):
+        total += one[i] * other[i]
+    return total
+
+
+@parallel
+def _multiply(by_cohort: Array, by_life: Array, starts: Ints, lives: Ints, values: Array) -> None:
+    """`by_cohort @ by_life.T`, but only in the cells that hold a policy."""
+    for cohort in prange(len(by_cohort)):
+        for cell in range(starts[cohort], starts[cohort + 1]):
+            values[cell] = _dot(by_cohort[cohort], by_life[lives[cell]])

@@ -1,15 +1,15 @@
 """Runs the simulator on a fund, and turns its cash flows into values."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from proxalm.alm.folding import Grouping, fold_lines, group_policies
 from proxalm.alm.kernel.state import ACCOUNTS, REPORTED, TOTALS, Lines, Records, Rules, Scenarios
 from proxalm.alm.kernel.year import project
-from proxalm.alm.normals import scramble_edges
 from proxalm.alm.opening import opening_path, rules_of
-from proxalm.alm.scenarios import generate
+from proxalm.alm.scenarios.generator import generate
+from proxalm.alm.scenarios.normals import scramble_edges
 from proxalm.arrays import Array
 from proxalm.book.model import Fund
 from proxalm.errors import InputError
@@ -56,24 +56,25 @@ class Projection:
 
 def simulate(fund: Fund, deterministic: bool = False, keep_accounts: bool = False, fold: bool = True) -> Projection:
     grouping = group_policies(fund, fold)
-    return _run(fund, grouping, fold_lines(fund, grouping), deterministic, keep_accounts)
+    return run_on(generate(fund, deterministic), fund, grouping, fold_lines(fund, grouping), keep_accounts)
 
 
 def on_forward_rates(projection: Projection) -> Projection:
     """The same fund on the one path where options have no time value, with its accounts."""
-    return _run(projection.fund, projection.grouping, projection.lines, deterministic=True, keep_accounts=True)
+    p = projection
+    return run_on(generate(p.fund, deterministic=True), p.fund, p.grouping, p.lines, keep_accounts=True)
 
 
-def guaranteed_be(projection: Projection) -> float:
-    """The BE of the guarantees alone, without dynamic lapses. No scenario changes it."""
-    fund = projection.fund
-    settings = fund.settings.changed("profit_sharing", policy="none").changed("lapses", dynamic="none")
-    return _run(replace(fund, settings=settings), projection.grouping, projection.lines, deterministic=True).be
+def guarantees_only(forward: Scenarios, fund: Fund, grouping: Grouping, lines: Lines) -> Projection:
+    """No profit sharing and no dynamic lapses. No scenario changes that BE, so the forward path gives it."""
+    fund = fund.changed("profit_sharing", policy="none").changed("lapses", dynamic="none")
+    return run_on(forward, fund, grouping, lines, keep_accounts=True)
 
 
-def _run(fund: Fund, grouping: Grouping, lines: Lines, deterministic: bool, keep_accounts: bool = False) -> Projection:
+def run_on(
+    scenarios: Scenarios, fund: Fund, grouping: Grouping, lines: Lines, keep_accounts: bool = False
+) -> Projection:
     rules = rules_of(fund, lines)
-    scenarios = generate(fund, deterministic)
     count = len(scenarios.deflator)
     totals = np.zeros(count, TOTALS)
     accounts = np.zeros((count if keep_accounts else 0, fund.settings.horizon), ACCOUNTS)
@@ -86,7 +87,9 @@ def _run(fund: Fund, grouping: Grouping, lines: Lines, deterministic: bool, keep
 def mean_accounts(projection: Projection) -> dict[str, Array]:
     """Each year's accounts, averaged over scenarios, and the year's part of the BE."""
     accounts, deflator = projection.accounts, projection.scenarios.deflator
-    at_end = sum(accounts[name] for name in ("maturities", "final_bonus", "expenses", "commissions"))
+    at_end = (
+        sum(accounts[name] for name in ("maturities", "final_bonus", "expenses", "commissions")) - accounts["premiums"]
+    )
     present_value = deflator[:, :-1] * accounts["exits"] + deflator[:, 1:] * at_end
     means = {name: accounts[name].mean(axis=0) for name in REPORTED}
     return means | {"be": present_value.mean(axis=0)}

@@ -1,12 +1,15 @@
 """The asset files."""
 
+import re
 from datetime import date
 
 import numpy as np
 
-from proxalm.arrays import Array, Mask
+from proxalm.arrays import Array, Ints, Mask
 from proxalm.book.model import MAX_BOND_YEARS, Assets, Bonds, Curve, Holding
 from proxalm.book.table import Limits, Schema, Table
+from proxalm.book.text import plain
+from proxalm.regulation import EQUITY_TYPES, RATINGS, UNRATED
 
 SCHEMA: Schema = {
     "id": (),
@@ -17,7 +20,7 @@ SCHEMA: Schema = {
     "coupon": (),
     "maturity": ("maturite", "echeance"),
     "issuer": ("emetteur",),
-    "rating": (),
+    "rating": ("notation",),
     "equity_type": (),
 }
 _CLASSES = {
@@ -27,6 +30,12 @@ _CLASSES = {
     "cash": ("tresorerie", "monetaire"),
 }
 _ISSUERS = {"government": ("etat", "souverain"), "corporate": ("entreprise",)}
+_OTHER_RATINGS = {"baa": "BBB", "ba": "BB", "caa": "CCC", "cc": "CCC", "ca": "CCC", "c": "CCC"}
+_STEPS = {letters.lower(): step for step, letters in enumerate(RATINGS)}
+_STEPS |= {other: RATINGS.index(letters) for other, letters in _OTHER_RATINGS.items()}
+_STEPS |= dict.fromkeys(("", "nr", "unrated", "not_rated", "non_note"), UNRATED)
+_EQUITY_TYPES = {plain(name): at for at, name in enumerate(EQUITY_TYPES)}
+_EQUITY_TYPES |= {"": 0, "type_1": 0, "type1": 0, "type_2": 1, "type2": 1, "strategique": 2, "long_term": 2}
 _AMOUNT = Limits(-1e15, 1e15)
 _LARGE_ADJUSTMENT = 0.15
 _LARGE_GAIN = 4  # times the book value
@@ -34,7 +43,7 @@ _LARGE_GAIN = 4  # times the book value
 
 def read_assets(table: Table, valuation_date: date, curve: Curve) -> Assets:
     kind = table.codes("class", _CLASSES, needed=True)
-    is_bond, is_cash = kind == "bond", kind == "cash"
+    is_bond, is_cash, is_equity = kind == "bond", kind == "cash", kind == "equity"
     market = table.numbers("market_value", _AMOUNT)
     book = table.numbers("book_value", _AMOUNT)
     nominal = table.numbers("nominal", _AMOUNT, needed=is_bond)
@@ -51,7 +60,8 @@ def read_assets(table: Table, valuation_date: date, curve: Curve) -> Assets:
     table.warn(
         is_bond & (issuer == ""),
         "issuer",
-        "the bond has no issuer, so spread shocks leave it alone. Write government or corporate.",
+        "the bond has no issuer, so the spread factor and the credit model leave it alone, while the SCR charges "
+        "it as corporate. Write government or corporate.",
     )
     table.warn_of_repeats("id")
     table.warn(
@@ -59,7 +69,9 @@ def read_assets(table: Table, valuation_date: date, curve: Curve) -> Assets:
         "market_value",
         lambda i: f"{market[i]:,.0f} is far from the book value of {book[i]:,.0f}. Check the units of both.",
     )
-    bonds = Bonds(market, book, nominal, coupon, maturity, issuer == "corporate").take(np.flatnonzero(is_bond))
+    rating, equity_type, unknown_codes = _risk_codes(table, is_cash | is_bond & (issuer != "government"), is_equity)
+    bonds = Bonds(market, book, nominal, coupon, maturity, issuer == "corporate", issuer == "government", rating)
+    bonds = bonds.take(np.flatnonzero(is_bond))
     scale = np.ones(len(table))
     scale[is_bond] = bonds.market_value / bonds.price(curve)
     table.reject(scale <= 0, "coupon", "{} leaves the bond worth nothing on the curve. Correct the cell.")
@@ -67,14 +79,39 @@ def read_assets(table: Table, valuation_date: date, curve: Curve) -> Assets:
         np.abs(scale - 1) > _LARGE_ADJUSTMENT,
         "market_value",
         lambda i: (
-            f"the bond is worth {scale[i]:.0%} of its price on the curve, and its cash flows are scaled "
-            "by that much. Check its nominal, coupon and maturity."
+            f"the bond is worth {scale[i]:.0%} of its price on the curve, and what it pays is "
+            "adjusted to that. Check its nominal, coupon and maturity."
         ),
     )
     equity, real_estate = (
         Holding(float(market[kind == name].sum()), float(book[kind == name].sum())) for name in ("equity", "property")
     )
-    return Assets(bonds, equity, real_estate, float(market[is_cash].sum()))
+    by_type = np.bincount(equity_type[is_equity], market[is_equity], len(EQUITY_TYPES))
+    banks = np.bincount(rating[is_cash], np.maximum(market[is_cash], 0), UNRATED + 1)
+    return Assets(bonds, equity, real_estate, float(market[is_cash].sum()), tuple(by_type), tuple(banks), unknown_codes)
+
+
+def rating_step(text: str) -> int:
+    """The credit quality step of a rating such as `BBB+` or `Baa1`, UNRATED, or -1 for any other text."""
+    return _STEPS.get(re.sub(r"(?<=[abc])[123]$", "", plain(text)), -1)
+
+
+def _risk_codes(table: Table, is_rated: Mask, is_equity: Mask) -> tuple[Ints, Ints, tuple[str, ...]]:
+    """Ratings and equity types, and the messages for those not understood. The BE alone does not need them."""
+    rating = np.array([rating_step(text) for text in table.texts("rating")])
+    equity_type = np.array([_EQUITY_TYPES.get(plain(text), -1) for text in table.texts("equity_type")])
+    said = len(table.warnings)
+    for wrong, name, choices in (
+        (is_rated & (rating < 0), "rating", (*RATINGS, "NR")),
+        (is_equity & (equity_type < 0), "equity_type", EQUITY_TYPES),
+    ):
+        table.warn(
+            wrong,
+            name,
+            f'"{{}}" is not one of {", ".join(choices)}, which the SCR and the credit model need. '
+            'Correct it, or translate it with "values" in book.toml.',
+        )
+    return np.where(rating < 0, UNRATED, rating), np.maximum(equity_type, 0), tuple(table.warnings[said:])
 
 
 def merge_assets(parts: list[Assets]) -> Assets:
@@ -87,6 +124,9 @@ def merge_assets(parts: list[Assets]) -> Assets:
         total([part.equity for part in parts]),
         total([part.real_estate for part in parts]),
         sum(part.cash for part in parts),
+        tuple(np.sum([part.equity_types for part in parts], axis=0).tolist()),
+        tuple(np.sum([part.banks for part in parts], axis=0).tolist()),
+        tuple(message for part in parts for message in part.unknown_codes),
     )
 
 

@@ -1,34 +1,18 @@
 """Reads every table of a book, and checks them against each other."""
 
-import logging
-from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 from proxalm.book import assets, lapses, policies
-from proxalm.book.config import Config, read_config
+from proxalm.book.config import Config
 from proxalm.book.curve import read_curve
+from proxalm.book.market_data import read_market_data
 from proxalm.book.model import Assets, Book, Curve, Fund, Reading
 from proxalm.book.mortality import read_mortality
 from proxalm.book.settings import RunsSource, Settings
 from proxalm.book.table import Limits, Table
 from proxalm.errors import InputError
 
-log = logging.getLogger(__name__)
 _USUAL_COVER = (1.0, 1.25)  # book assets over what is owed to policyholders
-
-
-def load_book(path: str | Path, settings: Mapping[str, Any] | None = None) -> Book:
-    """Read and validate the book in a folder. `settings` overrides keys: `{"expenses.per_policy": 25}`.
-
-    Raises `InputError` on what cannot be used. What is only suspect is logged and kept in `warnings`.
-    """
-    return read_book(read_config(path, settings))
-
-
-def as_book(book: Book | str | Path) -> Book:
-    return book if isinstance(book, Book) else load_book(book)
 
 
 def read_book(config: Config) -> Book:
@@ -41,8 +25,6 @@ def read_book(config: Config) -> Book:
     else:
         fund = _read_fund(config, readings, warnings)
     warnings = [warning for reading in readings for warning in reading.warnings] + warnings
-    for warning in warnings:
-        log.warning(warning)
     return Book(config, fingerprints, tuple(readings), tuple(warnings), fund)
 
 
@@ -57,7 +39,7 @@ def _read_fund(config: Config, readings: list[Reading], warnings: list[str]) -> 
     readings += [reading, *mortality_readings, table.finish()]
 
     table = Table.read(config.locate(s.policies), s.policies, policies.SCHEMA)
-    lines = policies.read_policies(table, s.valuation_date, mortality, laws)
+    lines = policies.read_policies(table, s.valuation_date, mortality, laws, s.premiums.project)
     readings.insert(0, table.finish())
     if s.balance.reserve is not None:
         scale = s.balance.reserve / lines.reserve.sum()
@@ -76,7 +58,7 @@ def _read_fund(config: Config, readings: list[Reading], warnings: list[str]) -> 
 
     fund = Fund(_fill_defaults(s, portfolio, curve), lines, portfolio, curve, mortality, laws)
     warnings += _suspect_settings(s, fund)
-    return fund
+    return read_market_data(config, fund, readings, warnings)
 
 
 def _fill_defaults(settings: Settings, portfolio: Assets, curve: Curve) -> Settings:
@@ -111,6 +93,8 @@ def _suspect_settings(written: Settings, fund: Fund) -> list[str]:
         warnings.append("book.toml has no [expenses], so none are projected. Add the section.")
     if written.profit_sharing.policy == "none" and any(written.balance.profit_reserve):
         warnings.append('With profit_sharing.policy = "none" the profit reserve is not paid, and is not in the BE.')
+    if written.premiums.commission and not written.premiums.project:
+        warnings.append("book.toml: premiums.commission has no effect without premiums.project = true.")
     return warnings
 
 

@@ -47,6 +47,7 @@ class Policies(_Arrays):
     guarantee_years: Ints  # left to run, or NEVER
     loading_rate: Array
     profit_share: Array  # NaN where the book's share applies
+    premium: Array  # a year, for each policy of the line
     product: Texts
     network: Texts
     mortality_table: Ints  # row of Mortality.rates
@@ -59,6 +60,13 @@ class Policies(_Arrays):
 @dataclass(frozen=True, eq=False)
 class Curve(_Arrays):
     spot: Array  # [maturity - 1], annually compounded, up to CURVE_YEARS
+    adjustment: Array | float = 0.0  # [maturity - 1] the part of `spot` that is the volatility adjustment
+    ufr: float | None = None
+    smoothing: tuple[int, float] | None = None  # its first smoothing point and speed, if built as from 2027
+
+    def basic(self) -> "Curve":
+        """The curve without its volatility adjustment."""
+        return replace(self, spot=self.spot - self.adjustment, adjustment=0.0)
 
     def discount(self, spread: float = 0.0) -> Array:
         """Zero-coupon prices, by maturity from 0."""
@@ -73,6 +81,8 @@ class Bonds(_Arrays):
     coupon: Array
     maturity: Array  # years left, not always whole
     corporate: Mask
+    government: Mask  # a bond without an issuer is neither
+    rating: Ints  # position in RATINGS, or UNRATED
 
     def outstanding(self) -> Array:
         """The share of each bond not yet redeemed at the end of each year from 0: [bond, year].
@@ -87,6 +97,12 @@ class Bonds(_Arrays):
         """Coupons and redemptions promised at the end of each year from 1: [bond, year]."""
         left = self.outstanding()
         return self.nominal[:, None] * (self.coupon[:, None] * left[:, :-1] - np.diff(left))
+
+    def book_values(self, scale: Array) -> Array:
+        """Book values at each year end from 0, in a straight line to `scale` times the nominal: [bond, year]."""
+        left, redemption = self.outstanding(), scale * self.nominal
+        to_go = np.maximum(1 - np.arange(left.shape[1]) / np.maximum(self.maturity, 1)[:, None], 0)
+        return redemption[:, None] * left + (self.book_value - redemption)[:, None] * to_go
 
     def price(self, curve: Curve, spread: float = 0.0) -> Array:
         """Each bond's promised cash flows, discounted on the curve."""
@@ -106,6 +122,13 @@ class Assets:
     equity: Holding
     real_estate: Holding
     cash: float
+    equity_types: tuple[float, ...]  # opening market value, by EQUITY_TYPES
+    banks: tuple[float, ...]  # cash in credit, by the rating of its bank: RATINGS, then unrated
+    unknown_codes: tuple[str, ...]  # ratings and equity types not understood: fatal only to what needs them
+
+    def require_codes(self) -> None:
+        if self.unknown_codes:
+            raise InputError("\n".join(self.unknown_codes))
 
     @property
     def market_value(self) -> float:
@@ -139,6 +162,31 @@ class Stress:
     mass_lapse: float = 0.0
     guaranteed_rate: float = 0.0
     profit_share: float = 0.0
+    catastrophe: float = 0.0  # added to the first year's death rates
+
+
+@dataclass(frozen=True, eq=False)
+class Swaptions(_Arrays):
+    """At-the-money quotes."""
+
+    expiry: Ints  # years
+    tenor: Ints  # years
+    volatility: Array  # normal, a year
+
+
+@dataclass(frozen=True, eq=False)
+class Imported(_Arrays):
+    """An insurer's own scenarios, each [scenario, time] from 0 to the horizon. Absent series are None."""
+
+    deflator: Array
+    zero_coupon: Array  # [scenario, time, maturity]
+    equity: Array  # total return index
+    property: Array
+    inflation: Array | None  # price index
+    dividend_yield: Array | None
+    rent_yield: Array | None
+    discount: Array  # [maturity] the curve that they start from, as far as they can need it
+    expense_inflation: float  # the setting before any shock: a shock moves `inflation` by the difference
 
 
 @dataclass(frozen=True)
@@ -164,6 +212,23 @@ class Fund:
     mortality: Mortality
     lapses: Lapses
     stress: Stress = Stress()
+    transitions: Array | None = None  # [rating, rating or default] yearly probabilities, with stochastic credit
+    swaptions: Swaptions | None = None
+    imported: Imported | None = None
+
+    def changed(self, section: str, **values: Any) -> "Fund":
+        return replace(self, settings=self.settings.changed(section, **values))
+
+    def may_default(self) -> Mask:
+        """The bonds that the credit model acts on."""
+        return self.assets.bonds.corporate & (self.transitions is not None)
+
+    def maturities_needed(self) -> Ints:
+        """At each time, the longest zero-coupon price that the projection can ask for."""
+        s = self.settings
+        longest_held = int(np.ceil(self.assets.bonds.maturity.max(initial=1)))
+        always = max(s.allocation.new_bond_maturity, s.profit_sharing.market_maturity)
+        return np.maximum(longest_held - np.arange(s.horizon + 1), always)
 
     @property
     def nav(self) -> float:

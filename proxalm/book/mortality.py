@@ -7,7 +7,8 @@ import numpy as np
 from proxalm.arrays import Array, Mask, group_rows
 from proxalm.book.config import Config
 from proxalm.book.model import MAX_AGE, Mortality, Reading
-from proxalm.book.settings import MortalitySource, Source
+from proxalm.book.sections import Source
+from proxalm.book.settings import MortalitySource
 from proxalm.book.table import Limits, Schema, Table
 from proxalm.errors import InputError
 

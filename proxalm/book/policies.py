@@ -35,7 +35,8 @@ _AMOUNT = Limits(0, 1e15)
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
-def read_policies(table: Table, valuation_date: date, mortality: Mortality, lapses: Lapses) -> Policies:
+def read_policies(table: Table, valuation_date: date, mortality: Mortality, lapses: Lapses, premiums: bool) -> Policies:
+    """`premiums` says whether the book projects them."""
     age_column, seniority_column = (
         table.require("age", "birth_date"),
         table.require("seniority", "issue_date"),
@@ -59,7 +60,10 @@ def read_policies(table: Table, valuation_date: date, mortality: Mortality, laps
     guarantee_years = _duration(table, "guarantee_years", "left to run")
     loading_rate = table.numbers("loading_rate", Limits(0, 0.2), default=0)
     profit_share = table.numbers("profit_share", Limits(0, 1), needed=False)
-    premium = table.numbers("premium", _AMOUNT, needed=False)
+    if premiums:
+        premium = table.numbers(table.require("premium"), _AMOUNT, default=0)
+    else:
+        premium = np.nan_to_num(table.numbers("premium", _AMOUNT, needed=False))
     product = table.texts("product")
     lapse_law = _lapse_laws(table, product, lapses)
     table.raise_problems()
@@ -79,19 +83,26 @@ def read_policies(table: Table, valuation_date: date, mortality: Mortality, laps
         guarantee_years=_years_or_never(guarantee_years),
         loading_rate=loading_rate,
         profit_share=profit_share,
+        premium=premium,
         product=product,
         network=table.texts("network"),
         mortality_table=_mortality_tables(table, age_column, sex, age, generation, mortality),
         lapse_law=lapse_law,
     )
     _warn_of_suspect_values(table, policies, age_column, seniority_column)
-    table.warn(premium > 0, "premium", "future premiums are not projected. The BE is that of the reserves.")
+    table.warn(
+        (premium > 0) & (not premiums),
+        "premium",
+        "future premiums are not projected. If they are inside the contracts' boundaries, set premiums.project = true.",
+    )
     return policies
 
 
 def policy_frame(policies: Policies, valuation_date: date) -> pd.DataFrame:
     """Policies as a file that `read_policies` takes back."""
     frame = pd.DataFrame({name: column for name, column in policies.columns().items() if name in SCHEMA})
+    if not policies.premium.any():
+        del frame["premium"]
     for name in ("term", "guarantee_years"):
         frame[name] = frame[name].astype("Int64").mask(frame[name] == NEVER)
     if (policies.generation != valuation_date.year - policies.age).any():

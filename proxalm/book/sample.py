@@ -11,6 +11,7 @@ from proxalm.arrays import Array
 from proxalm.book.model import Bonds, Curve
 from proxalm.book.writer import write_table
 from proxalm.errors import InputError
+from proxalm.regulation import RATINGS
 
 SAMPLE_NAME = "Synthetic sample"
 _VALUATION_DATE = date(2025, 12, 31)
@@ -178,7 +179,8 @@ def _assets(book_total: float, curve: Curve, rng: np.random.Generator) -> pd.Dat
     rating = np.where(corporate, rng.choice(["AA", "A", "BBB"], count), rng.choice(["AAA", "AA"], count))
     coupon = np.round(np.clip(rng.normal(0.029, 0.011, count) + 0.005 * corporate, 0.0025, 0.06) * 800) / 800
     nominal = rng.lognormal(0, 0.5, count)
-    unit_bonds = Bonds(nominal, nominal, np.ones(count), coupon, days / 365.25, corporate)
+    steps = np.array([RATINGS.index(letters) for letters in rating])
+    unit_bonds = Bonds(nominal, nominal, np.ones(count), coupon, days / 365.25, corporate, ~corporate, steps)
     price = np.select([rating == r for r in _SPREADS], [unit_bonds.price(curve, s) for s in _SPREADS.values()])
     others = {name: _ALLOCATION[name] for name in ("equity", "property", "cash")}
     market = np.append(nominal * price * _ALLOCATION["bonds"] / (nominal @ price), list(others.values()))

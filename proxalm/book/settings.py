@@ -1,28 +1,32 @@
-"""Every key of `book.toml`, with its type, limits and default."""
+"""The keys of `book.toml`, with their types, limits and defaults."""
 
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, field_validator, model_validator
 
+from proxalm.book.scenario_settings import ScenarioSettings
+from proxalm.book.sections import (
+    PATH_ALONE,
+    YEAR_AS_TEXT,
+    Amount,
+    Charge,
+    MarketRate,
+    Number,
+    Section,
+    Share,
+    Source,
+    Whole,
+)
 from proxalm.book.units import parse_size
+from proxalm.regulation import PROFIT_RESERVE_YEARS, RulesName
 
 FORMAT = 1
-MAX_SCENARIOS = 100_000
 MAX_YEARS = 150
-PROFIT_RESERVE_YEARS = 8  # the legal delay within which the profit reserve must be credited
-
-
-def _read_size(value: Any) -> Any:
-    return parse_size(value) if isinstance(value, str) else value
 
 
 def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, dict) else value
-
-
-def _as_source(value: Any) -> Any:
-    return {"file": value} if isinstance(value, str) else value
 
 
 def _as_vintages(value: Any) -> Any:
@@ -32,40 +36,32 @@ def _as_vintages(value: Any) -> Any:
     return value
 
 
-Number = Annotated[float, Field(strict=True), BeforeValidator(_read_size)]
-Amount = Annotated[float, Field(strict=True, ge=0)]
-Whole = Annotated[int, Field(strict=True)]
-Share = Annotated[Number, Field(ge=0, le=1)]
-Charge = Annotated[Number, Field(ge=0, le=0.2)]
-MarketRate = Annotated[Number, Field(ge=-0.1, le=0.3)]
-Correlation = Annotated[Number, Field(gt=-1, lt=1)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
-
-
-class Source(Section):
-    """Where a table is, and how its columns and codes map to ours."""
-
-    file: str
-    sheet: str | None = None
-    columns: dict[str, str] = {}
-    values: dict[str, dict[str, str | float]] = {}
-    defaults: dict[str, str | float | date] = {}
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["day-first", "month-first"] | None = None
-
-
 class CurveSource(Source):
     country: str = "Euro"
-    volatility_adjustment: bool = False
+    volatility_adjustment: bool | float = False
+    ufr: Annotated[Number, Field(ge=0, le=0.1)] | None = None
+    extrapolation: Annotated[Literal["smith-wilson", "2027"] | None, YEAR_AS_TEXT] = None
+    last_liquid_point: Annotated[Whole, Field(ge=1, le=100)] | None = None
+    alpha: Annotated[Number, Field(ge=0.01, le=1)] | None = None
+    last_liquid_forward: MarketRate | None = None
+    credit_risk_adjustment: Annotated[Number, Field(ge=0, le=0.01)] = 0.0
+
+    @field_validator("volatility_adjustment", mode="before")
+    @classmethod
+    def _switch_or_size(cls, value: Any) -> bool | float:
+        try:
+            return TypeAdapter(bool).validate_python(value)
+        except ValidationError:
+            size = parse_size(str(value))
+        if abs(size) > 0.02:
+            raise ValueError('it should be true, false or a rate within 2%, such as "14bp"')
+        return size
 
 
 class MortalitySource(Source):
     file: str = ""
-    male: Annotated[Source | None, BeforeValidator(_as_source)] = None
-    female: Annotated[Source | None, BeforeValidator(_as_source)] = None
+    male: Annotated[Source | None, PATH_ALONE] = None
+    female: Annotated[Source | None, PATH_ALONE] = None
 
     @model_validator(mode="after")
     def _one_table_or_two(self) -> Self:
@@ -141,26 +137,22 @@ class Allocation(Section):
         return self
 
 
-class ScenarioSettings(Section):
-    count: Annotated[Whole, Field(ge=2, le=MAX_SCENARIOS)] = 1000
-    seed: Annotated[Whole, Field(ge=0)] = 1
-    rates: Literal["hull-white"] = "hull-white"
-    mean_reversion: Annotated[Number, Field(ge=0.001, le=2)] = 0.05
-    rate_volatility: Annotated[Number, Field(ge=0, le=0.03)] = 0.007
-    equity_volatility: Annotated[Number, Field(ge=0, le=0.6)] = 0.18
-    property_volatility: Annotated[Number, Field(ge=0, le=0.6)] = 0.10
-    dividend_yield: Charge = 0.025
-    rent_yield: Charge = 0.035
-    rates_equity_correlation: Correlation = 0.1
-    rates_property_correlation: Correlation = 0.1
-    equity_property_correlation: Correlation = 0.5
+class Premiums(Section):
+    project: bool = False
+    commission: Charge = 0.0
+
+
+class Solvency(Section):
+    rules: Annotated[RulesName | None, YEAR_AS_TEXT] = None
+    symmetric_adjustment: Number | None = None
+    equity_index_excess: Annotated[Number, Field(gt=-1, le=1)] | None = None
+    earned_premiums: Amount = 0.0
+    previous_earned_premiums: Amount | None = None
 
     @model_validator(mode="after")
-    def _correlations_agree(self) -> Self:
-        a, b = self.rates_equity_correlation, self.rates_property_correlation
-        c = self.equity_property_correlation
-        if 1 + 2 * a * b * c - a * a - b * b - c * c <= 1e-12:
-            raise ValueError("the three correlations do not form a positive definite matrix. Weaken one")
+    def _one_adjustment(self) -> Self:
+        if self.symmetric_adjustment is not None and self.equity_index_excess is not None:
+            raise ValueError("equity_index_excess gives the symmetric_adjustment. Keep one of the two")
         return self
 
 
@@ -176,11 +168,13 @@ class Settings(Section):
     lapses: LapseSource | None = None
     runs: RunsSource | None = None
     expenses: Expenses = Expenses()
+    premiums: Premiums = Premiums()
     profit_sharing: ProfitSharing = ProfitSharing()
     balance: Balance = Balance()
     allocation: Allocation = Allocation()
     scenarios: ScenarioSettings = ScenarioSettings()
-    factors: dict[str, tuple[Number, Number]] = {}
+    solvency: Solvency = Solvency()
+    factors: dict[str, tuple[Number, Number]] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -15,7 +15,7 @@ from proxalm.arrays import Array, Mask, Texts, group_rows
 from proxalm.book.cells import Parsed, decimal_mark, parse_dates, parse_numbers
 from proxalm.book.grid import Column, Grid, cell_text, read_grid
 from proxalm.book.model import Reading
-from proxalm.book.settings import Source
+from proxalm.book.sections import Source
 from proxalm.book.text import plain
 from proxalm.errors import InputError, suggest
 

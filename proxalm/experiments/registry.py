@@ -56,9 +56,9 @@ def _open(config: Config, book: Book | None, version: int | None, folder: str | 
     now = book.fingerprints if book else config.fingerprints()
 
     def fund() -> Fund:
-        from proxalm.book.load import read_book  # an instant answer never loads the table reader
+        from proxalm.features.loading import prepare_book  # an instant answer never loads the table reader
 
-        loaded = book or read_book(config)
+        loaded = book or prepare_book(config)
         if loaded.fingerprints != now:
             raise InputError("The book's files have changed since this model was opened. Call load_surrogate again.")
         return loaded.fund

@@ -8,12 +8,12 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from proxalm.book.load import as_book
 from proxalm.book.model import Book
 from proxalm.experiments.artifacts import write_artifacts
 from proxalm.experiments.client import connect, mlflow
 from proxalm.experiments.registry import CHAMPION, INPUTS_TAG, MODEL_PATH
 from proxalm.experiments.store import Store
+from proxalm.features.loading import as_book
 from proxalm.progress import progress_bars
 from proxalm.results import Result
 from proxalm.training.pipeline import Fitted, Plan, fit, model_space

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from proxalm.book.load import as_book
 from proxalm.book.model import Book, Reading
+from proxalm.features.loading import as_book
 from proxalm.features.shocks import Ranges, factor_ranges
 from proxalm.results import Result
 

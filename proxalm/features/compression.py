@@ -9,11 +9,11 @@ import pandas as pd
 
 from proxalm.alm.valuation import simulate
 from proxalm.arrays import Array
-from proxalm.book.load import as_book
 from proxalm.book.model import Book, Fund
 from proxalm.book.policies import policy_frame
 from proxalm.errors import InputError
 from proxalm.features.factors import FACTORS
+from proxalm.features.loading import as_book
 from proxalm.features.model_points import Compressor
 from proxalm.features.shocks import Shocks, apply_shocks, factor_ranges
 from proxalm.progress import track

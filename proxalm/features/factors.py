@@ -1,13 +1,13 @@
 """The risk factors, each defined once: name, label, unit, range and effect on a fund."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from proxalm.arrays import Array
-from proxalm.book.model import Curve, Fund
+from proxalm.alm import stresses
+from proxalm.book.model import Fund
 
 Effect = Callable[[Fund, float], Fund]
 
@@ -28,78 +28,56 @@ class Factor:
 
 
 def _scale_holding(name: str) -> Effect:
-    def effect(fund: Fund, size: float) -> Fund:
-        held = getattr(fund.assets, name)
-        shocked = replace(held, market_value=held.market_value * (1 + size))
-        return replace(fund, assets=replace(fund.assets, **{name: shocked}))
-
-    return effect
-
-
-def _reprice_bonds(fund: Fund, prices: Array) -> Fund:
-    """Move each bond's market value in step with the price of its cash flows."""
-    bonds = fund.assets.bonds
-    bonds = replace(bonds, market_value=bonds.market_value * prices / bonds.price(fund.curve))
-    return replace(fund, assets=replace(fund.assets, bonds=bonds))
-
-
-def _shift_rates(fund: Fund, shift: float | Array) -> Fund:
-    curve = Curve(fund.curve.spot + shift)
-    return replace(_reprice_bonds(fund, fund.assets.bonds.price(curve)), curve=curve)
+    return lambda fund, size: stresses.scale_holding(fund, name, size)
 
 
 def _tilt_rates(fund: Fund, size: float) -> Fund:
-    return _shift_rates(fund, np.interp(np.arange(len(fund.curve.spot)) + 1, [1, 20], [-size, size]))
+    return stresses.shift_rates(fund, np.interp(np.arange(len(fund.curve.spot)) + 1, [1, 20], [-size, size]))
 
 
 def _widen_spreads(fund: Fund, size: float) -> Fund:
     bonds = fund.assets.bonds
-    return _reprice_bonds(fund, np.where(bonds.corporate, bonds.price(fund.curve, size), bonds.price(fund.curve)))
+    fall = bonds.price(fund.curve, size) / bonds.price(fund.curve)
+    return stresses.scale_bonds(fund, np.where(bonds.corporate, fall, 1))
 
 
-def _scale_settings(section: str, *keys: str) -> Effect:
-    def effect(fund: Fund, size: float) -> Fund:
-        scaled = {key: getattr(getattr(fund.settings, section), key) * (1 + size) for key in keys}
-        return replace(fund, settings=fund.settings.changed(section, **scaled))
-
-    return effect
+def _scale_rate_volatility(fund: Fund, size: float) -> Fund:
+    return stresses.scale_settings(fund, "scenarios", ("rate_volatility",), size)
 
 
-def _add_inflation(fund: Fund, size: float) -> Fund:
-    return replace(fund, settings=fund.settings.changed("expenses", inflation=fund.settings.expenses.inflation + size))
+def _scale_equity_volatility(fund: Fund, size: float) -> Fund:
+    s = fund.settings.scenarios
+    term = {maturity: volatility * (1 + size) for maturity, volatility in s.equity_volatilities.items()}
+    return fund.changed("scenarios", equity_volatility=s.equity_volatility * (1 + size), equity_volatilities=term)
 
 
 def _scale_lapses(kind: str) -> Effect:
-    def effect(fund: Fund, size: float) -> Fund:
-        rates = np.minimum(getattr(fund.lapses, kind) * (1 + size), 1)
-        return replace(fund, lapses=replace(fund.lapses, **{kind: rates}))
-
-    return effect
+    return lambda fund, size: stresses.change_lapses(fund, (kind,), lambda rates: rates * (1 + size))
 
 
-def _scale_mortality(fund: Fund, size: float) -> Fund:
-    rates = fund.mortality.rates
-    rates = np.where(rates == 1, 1, np.minimum(rates * (1 + size), 1))  # the table still ends where it did
-    return replace(fund, mortality=replace(fund.mortality, rates=rates))
+def _scale_commissions(fund: Fund, size: float) -> Fund:
+    fund = stresses.scale_settings(fund, "premiums", ("commission",), size)
+    return stresses.scale_settings(fund, "expenses", ("commission",), size)
 
 
 def _move_to_equity(fund: Fund, size: float) -> Fund:
     now = fund.settings.allocation
-    moved = fund.settings.changed("allocation", equity=max(now.equity + size, 0.0), bonds=max(now.bonds - size, 0.0))
-    return replace(fund, settings=moved)
+    return fund.changed("allocation", equity=max(now.equity + size, 0.0), bonds=max(now.bonds - size, 0.0))
 
 
 def _stress(name: str) -> Effect:
-    return lambda fund, size: replace(fund, stress=replace(fund.stress, **{name: size}))
+    return lambda fund, size: stresses.set_stress(fund, name, size)
 
 
 def _always(fund: Fund) -> bool:
     return True
 
 
-def _may_hold_equity(fund: Fund) -> bool:
+def _may_hold_volatile_equity(fund: Fund) -> bool:
     # The equity_allocation factor can bring equity into a fund that has none.
-    return fund.assets.equity.market_value + fund.settings.allocation.equity + fund.settings.allocation.bonds > 0
+    s = fund.settings
+    volatile = s.scenarios.equity_volatility > 0 or any(s.scenarios.equity_volatilities.values())
+    return volatile and fund.assets.equity.market_value + s.allocation.equity + s.allocation.bonds > 0
 
 
 _MULTIPLIER, _RATE = (-1.0, 10.0), (-0.1, 0.1)
@@ -109,29 +87,26 @@ FACTORS = {factor.name: factor for factor in (
            lambda fund: fund.assets.equity.market_value > 0),
     Factor("property", "Property", "%", (-0.3, 0.2), (-1.0, 3.0), _scale_holding("real_estate"),
            lambda fund: fund.assets.real_estate.market_value > 0),
-    Factor("rates", "Interest rates", "bp", (-0.02, 0.02), _RATE, _shift_rates, _always),
+    Factor("rates", "Interest rates", "bp", (-0.02, 0.02), _RATE, stresses.shift_rates, _always),
     Factor("slope", "Curve slope", "bp", (-0.005, 0.005), (-0.05, 0.05), _tilt_rates, _always),
     Factor("spread", "Corporate spreads", "bp", (-0.005, 0.02), (-0.05, 0.2), _widen_spreads,
            lambda fund: bool(fund.assets.bonds.corporate.any())),
-    Factor("inflation", "Expense inflation", "bp", (-0.01, 0.02), _RATE, _add_inflation,
+    Factor("inflation", "Expense inflation", "bp", (-0.01, 0.02), _RATE, stresses.add_inflation,
            lambda fund: fund.settings.expenses.per_policy > 0),
-    Factor("rate_volatility", "Rate volatility", "%", (-0.3, 0.5), (-1.0, 3.0),
-           _scale_settings("scenarios", "rate_volatility"),
+    Factor("rate_volatility", "Rate volatility", "%", (-0.3, 0.5), (-1.0, 3.0), _scale_rate_volatility,
            lambda fund: fund.settings.scenarios.rate_volatility > 0),
-    Factor("equity_volatility", "Equity volatility", "%", (-0.3, 0.5), (-1.0, 3.0),
-           _scale_settings("scenarios", "equity_volatility"),
-           lambda fund: fund.settings.scenarios.equity_volatility > 0 and _may_hold_equity(fund)),
+    Factor("equity_volatility", "Equity volatility", "%", (-0.3, 0.5), (-1.0, 3.0), _scale_equity_volatility,
+           _may_hold_volatile_equity),
     Factor("lapses", "Total lapses", "%", (-0.5, 0.5), _MULTIPLIER, _scale_lapses("total"),
            lambda fund: bool(fund.lapses.total.any())),
     Factor("partial_lapses", "Partial lapses", "%", (-0.5, 0.5), _MULTIPLIER, _scale_lapses("partial"),
            lambda fund: bool(fund.lapses.partial.any())),
     Factor("mass_lapse", "Mass lapse", "%", (0.0, 0.4), (0.0, 1.0), _stress("mass_lapse"), _always),
-    Factor("mortality", "Mortality", "%", (-0.3, 0.3), _MULTIPLIER, _scale_mortality, _always),
-    Factor("expenses", "Expenses", "%", (-0.3, 0.3), _MULTIPLIER,
-           _scale_settings("expenses", "per_policy", "on_reserve"),
+    Factor("mortality", "Mortality", "%", (-0.3, 0.3), _MULTIPLIER, stresses.scale_mortality, _always),
+    Factor("expenses", "Expenses", "%", (-0.3, 0.3), _MULTIPLIER, stresses.scale_expenses,
            lambda fund: fund.settings.expenses.per_policy + fund.settings.expenses.on_reserve > 0),
-    Factor("commissions", "Commissions", "%", (-0.3, 0.3), _MULTIPLIER, _scale_settings("expenses", "commission"),
-           lambda fund: fund.settings.expenses.commission > 0),
+    Factor("commissions", "Commissions", "%", (-0.3, 0.3), _MULTIPLIER, _scale_commissions,
+           lambda fund: fund.settings.expenses.commission + fund.settings.premiums.commission > 0),
     Factor("equity_allocation", "Equity allocation", "points", (-0.1, 0.1), (-1.0, 1.0), _move_to_equity,
            lambda fund: fund.settings.allocation.equity + fund.settings.allocation.bonds > 0),
     Factor("profit_share", "Profit share", "points", (-0.05, 0.05), (-0.15, 0.15), _stress("profit_share"),
@@ -140,3 +115,5 @@ FACTORS = {factor.name: factor for factor in (
            lambda fund: bool(fund.policies.guarantee_years.any())),
 )}
 # fmt: on
+# Scenario files fix their own volatilities. Rates and inflation can still be shifted in them.
+FIXED_BY_FILES = ("rate_volatility", "equity_volatility")

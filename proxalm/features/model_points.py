@@ -23,6 +23,7 @@ _CONDITIONS: tuple[Shocks, ...] = (
 )
 _GUARANTEE_BANDS = 8
 _RUN_OFF_YEARS = (1, 2, 4, 7, 10, 14, 19, 25, 32, 40)
+_PREMIUM_YEARS = 10  # how many yearly premiums weigh as much as a reserve
 _VALUE_WEIGHT = 5  # values per euro differ by less than run-offs do
 _RATE_WEIGHT = 20  # and so do rates
 
@@ -44,12 +45,13 @@ class Compressor:
         # Policies of one cell differ only in size, so one stands for all in the clustering.
         self._cell, self._examples = group_rows(grouping.cohort, grouping.life, *self._keys)
         # The square root keeps points for small young policies, which are all that is left in late years.
-        reserve = sum_by(self._cell, policies.reserve)
+        to_come = _PREMIUM_YEARS * policies.count * policies.premium * fund.settings.premiums.project
+        reserve = sum_by(self._cell, policies.reserve + to_come)
         self._weight = np.sqrt(reserve / reserve.mean() + 1e-9)
         self._features = np.concatenate([self._describe(rows) for rows in in_blocks(self._examples)])
 
     def points(self, number: int) -> Policies:
-        """At most `number` policies, with the file's total reserve and count."""
+        """At most `number` policies, with the file's total reserve, count and premium."""
         policies = self._fund.policies
         with threadpool_limits(1):  # the same points whatever the number of threads
             labels = cluster(self._features, self._weight, self._segments(number), number, seed=0)
@@ -61,7 +63,11 @@ class Compressor:
             rows = candidates[chosen]
             reserve = calibrate(reserve, per_euro[chosen], totals)
             count = calibrate(count, *self._count_targets(rows))
-        return replace(policies.take(rows), reserve=reserve, count=count).take(np.argsort(rows))
+            premium = sum_by(labels[self._cell], policies.count * policies.premium)
+            if len(self._replays[0].projection.lines.partial):
+                premium = calibrate(premium, *self._premium_targets(rows))
+        premium = np.divide(premium, count, out=np.zeros(len(rows)), where=count > 0)
+        return replace(policies.take(rows), reserve=reserve, count=count, premium=premium).take(np.argsort(rows))
 
     def _segments(self, number: int) -> Ints:
         """Split by every key. Where points are too few for that, give up the last keys first."""
@@ -89,23 +95,34 @@ class Compressor:
         """
         per_euro, totals = [], []
         for replay in self._replays:
-            lines, cohort = replay.projection.lines, replay.projection.grouping.cohort[rows]
-            unit, reserves = replay.unit_values(rows).reserve[:, :-1], replay.by_cohort()[0][:, :-1]
-            share_gap = lines.share - replay.projection.rules.mean_share
-            terms = (
-                _RATE_WEIGHT * lines.guarantee.T,
-                _RATE_WEIGHT * lines.loading[:, None],
-                share_gap[:, None],
-            )
-            for term in (np.ones((len(reserves), 1)), *(t for t in terms if np.ptp(t) > 0)):
+            cohort, unit = replay.projection.grouping.cohort[rows], replay.unit_values(rows).reserve[:, :-1]
+            for term in _terms(replay):
                 per_euro.append(unit * term[cohort])
-                totals.append((reserves * term).sum(axis=0))
+                totals.append((replay.by_cohort()[0][:, :-1] * term).sum(axis=0))
+        return np.hstack(per_euro), np.hstack(totals)
+
+    def _premium_targets(self, rows: Ints) -> tuple[Array, Array]:
+        """The same for a euro of yearly premium: the premiums paid, and the reserve that they build."""
+        per_euro, totals = [], []
+        for replay in self._replays:
+            cohort, unit = replay.projection.grouping.cohort[rows], replay.unit_values(rows)
+            saved, paid = replay.from_premiums()
+            per_euro += [unit.policies, *(unit.saved[:, :-1] * t[cohort] / _PREMIUM_YEARS for t in _terms(replay))]
+            totals += [paid.sum(axis=0), *((saved[:, :-1] * t).sum(axis=0) / _PREMIUM_YEARS for t in _terms(replay))]
         return np.hstack(per_euro), np.hstack(totals)
 
     def _count_targets(self, rows: Ints) -> tuple[Array, Array]:
         """The yearly deflated number of policies in each condition: for one of each row, and in all."""
         per_policy = [replay.unit_values(rows).policies for replay in self._replays]
         return np.hstack(per_policy), np.hstack([replay.by_cohort()[1].sum(axis=0) for replay in self._replays])
+
+
+def _terms(replay: Replay) -> list[Array]:
+    """What the fund's cash flows multiply a cohort's reserve by: 1, and those of its terms that vary."""
+    lines = replay.projection.lines
+    share_gap = lines.share - replay.projection.rules.mean_share
+    terms = (_RATE_WEIGHT * lines.guarantee.T, _RATE_WEIGHT * lines.loading[:, None], share_gap[:, None])
+    return [np.ones((len(share_gap), 1)), *(term for term in terms if np.ptp(term) > 0)]
 
 
 def _guarantee_band(policies: Policies) -> Array:

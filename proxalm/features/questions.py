@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from proxalm.book.settings import Source
+from proxalm.book.sections import Source
 from proxalm.book.table import Limits, Schema, Table
 from proxalm.errors import InputError, suggest
 from proxalm.features.factors import FACTORS, Factor

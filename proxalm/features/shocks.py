@@ -8,7 +8,7 @@ from numbers import Real
 from proxalm.book.model import Fund
 from proxalm.book.units import parse_size
 from proxalm.errors import InputError, suggest
-from proxalm.features.factors import FACTORS, Factor
+from proxalm.features.factors import FACTORS, FIXED_BY_FILES, Factor
 
 log = logging.getLogger(__name__)
 Question = Mapping[str, float | str]  # as users give it: {"equity": "-20%", "rates": 0.005}
@@ -68,13 +68,18 @@ def impossible(factor: Factor, size: float) -> str | None:
 def possible_range(fund: Fund, name: str) -> tuple[float, float]:
     if name == "equity_allocation":
         return -fund.settings.allocation.equity, fund.settings.allocation.bonds
-    return FACTORS[name].possible
+    return (0.0, 0.0) if fund.imported and name in FIXED_BY_FILES else FACTORS[name].possible
 
 
 def apply_shocks(fund: Fund, shocks: Shocks) -> Fund:
     """A new fund. Factors apply in a fixed order, whatever the order of the question."""
     for name, factor in FACTORS.items():
         if size := shocks.get(name):
+            if fund.imported and name in FIXED_BY_FILES:
+                raise InputError(
+                    f"{name} cannot be shocked on imported scenarios, whose files fix {' and '.join(FIXED_BY_FILES)}. "
+                    "Import a set generated with the new volatility, or remove [scenarios.files]."
+                )
             low, high = possible_range(fund, name)
             if not low - _ROUNDING <= size <= high + _ROUNDING:
                 raise InputError(
@@ -102,7 +107,7 @@ def factor_ranges(fund: Fund) -> Ranges:
             fund.settings.factors.get(name, factor.trained),
             possible_range(fund, name),
         )
-        if factor.acts_on(fund) and low < high:
+        if factor.acts_on(fund) and low < high and least < most:
             ranges[name] = (max(low, least), min(high, most))
     return ranges
 

@@ -1,25 +1,46 @@
 """The simulator's answer to one question, on every policy."""
 
 import logging
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from proxalm.alm.flexing import pooled
 from proxalm.alm.policy_values import Replay, value_in_force
-from proxalm.alm.valuation import Projection, guaranteed_be, mean_accounts, on_forward_rates, simulate, standard_error
-from proxalm.book.load import as_book
+from proxalm.alm.valuation import (
+    Projection,
+    guarantees_only,
+    mean_accounts,
+    on_forward_rates,
+    run_on,
+    simulate,
+    standard_error,
+)
 from proxalm.book.model import Book, Fund
-from proxalm.book.settings import MAX_SCENARIOS
-from proxalm.errors import InputError
+from proxalm.book.scenario_settings import MAX_SCENARIOS
+from proxalm.errors import InputError, suggest
+from proxalm.features.loading import as_book
 from proxalm.features.shocks import Question, Shocks, apply_shocks, read_shocks
 from proxalm.results import Result
 
 log = logging.getLogger(__name__)
+_METHODS = ("full", "flexing")
 _HIGH_LEAKAGE = 0.002
 _FEW_SCENARIOS = 100
 _WINDFALL = 0.25  # a yearly rate that no insurer would credit
+
+
+@dataclass(frozen=True)
+class Gap(Result):
+    """Flexing less full ALM, on the same scenarios."""
+
+    full_be: float
+    be: float
+    relative: float  # to the full BE
+    be_standard_error: float
+    vif: float
 
 
 @dataclass(frozen=True)
@@ -40,15 +61,20 @@ class Valuation(Result):
     discretionary_benefits: float
     time_value_of_options: float
     warnings: tuple[str, ...]
+    method: str
+    flexing_gap: Gap | None  # with the method "flexing"
     _fund: Fund = field(repr=False, compare=False)
 
     def accounts(self) -> pd.DataFrame:
         """Yearly accounts, averaged over the scenarios. The column `be` adds up to the BE."""
-        means = mean_accounts(simulate(self._fund, self.scenarios == 1, keep_accounts=True))
+        run = simulate(self._fund, self.scenarios == 1, keep_accounts=True)
+        means = mean_accounts(_flexed(run, keep_accounts=True) if self.flexing_gap else run)
         return pd.DataFrame({"year": np.arange(self._fund.settings.horizon) + 1, **means})
 
     def by_policy(self) -> pd.DataFrame:
         """The BE and VIF of each line of the policy file, in its order. They add up to the book's."""
+        if self.flexing_gap:
+            raise InputError("Flexing pools the policies, so it has no BE by policy. Use the full method.")
         projection = simulate(self._fund, self.scenarios == 1, keep_accounts=True)
         be, policies = Replay(projection).best_estimates(), self._fund.policies
         vif = value_in_force(projection, be)
@@ -61,22 +87,24 @@ def value(
     *,
     scenarios: int | None = None,
     deterministic: bool = False,
+    method: str = "full",
 ) -> Valuation:
     """Run the simulator on every policy. `shocks` maps factors to sizes: `{"equity": -0.2}`."""
+    if method not in _METHODS:
+        raise InputError(f'Unknown method "{method}". {suggest(str(method), _METHODS)}')
     checked, book = read_shocks(shocks), as_book(book)
-    fund = apply_shocks(book.fund, checked)
-    if scenarios is not None:
-        if deterministic:
-            raise InputError("A deterministic run has one scenario. Leave out the number of scenarios.")
-        if not isinstance(scenarios, int | np.integer) or not 2 <= scenarios <= MAX_SCENARIOS:
-            raise InputError(f"{scenarios} scenarios: give 2 to {MAX_SCENARIOS:,}, or run it deterministic.")
-        fund = replace(fund, settings=fund.settings.changed("scenarios", count=int(scenarios)))
-    run = simulate(fund, deterministic)
+    fund = fund_to_run(book, checked, scenarios, deterministic)
+    run, gap = simulate(fund, deterministic), None
+    if method == "flexing":
+        full, run = run, _flexed(run)
+        gap = _gap(run, full)
     forward = on_forward_rates(run)
-    warnings = _doubts(run, forward)
+    warnings = doubts_about(run, forward)
+    if fund.imported and (shifted := [name for name in ("rates", "slope", "inflation") if checked.get(name)]):
+        warnings.append(f"For {' and '.join(shifted)}, the imported scenarios are shifted, not generated again.")
     for warning in warnings:
         log.warning(warning)
-    errors, guaranteed = run.by_scramble(), guaranteed_be(run)
+    errors, guaranteed = run.by_scramble(), guarantees_only(forward.scenarios, fund, run.grouping, run.lines).be
     return Valuation(
         shocks=checked,
         scenarios=len(run.totals),
@@ -92,11 +120,34 @@ def value(
         discretionary_benefits=run.be - guaranteed,
         time_value_of_options=run.be - forward.be,
         warnings=(*book.warnings, *warnings),
+        method=method,
+        flexing_gap=gap,
         _fund=fund,
     )
 
 
-def _doubts(run: Projection, forward: Projection) -> list[str]:
+def fund_to_run(book: Book, shocks: Shocks, scenarios: int | None, deterministic: bool = False) -> Fund:
+    """The book's fund under these shocks, with this number of scenarios."""
+    fund = apply_shocks(book.fund, shocks)
+    if scenarios is None:
+        return fund
+    if deterministic:
+        raise InputError("A deterministic run has one scenario. Leave out the number of scenarios.")
+    if not isinstance(scenarios, int | np.integer) or not 2 <= scenarios <= MAX_SCENARIOS:
+        raise InputError(f"{scenarios} scenarios: give 2 to {MAX_SCENARIOS:,}, or run it deterministic.")
+    return fund.changed("scenarios", count=int(scenarios))
+
+
+def _flexed(full: Projection, keep_accounts: bool = False) -> Projection:
+    return run_on(full.scenarios, full.fund, full.grouping, pooled(full.lines), keep_accounts)
+
+
+def _gap(flexed: Projection, full: Projection) -> Gap:
+    error = standard_error(flexed.by_scramble()["be"] - full.by_scramble()["be"])
+    return Gap(full.be, flexed.be - full.be, flexed.be / full.be - 1, error, flexed.vif - full.vif)
+
+
+def doubts_about(run: Projection, forward: Projection) -> list[str]:
     doubts = []
     if 1 < len(run.totals) < _FEW_SCENARIOS:
         doubts.append(f"{len(run.totals)} scenarios are too few to value the options. Use 1,000 or more.")

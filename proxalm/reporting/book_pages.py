@@ -15,7 +15,7 @@ if TYPE_CHECKING:  # a page must not cost the import of another command's librar
     from proxalm.book.model import Book, Reading
     from proxalm.features.checking import Check
     from proxalm.features.compression import Compression
-    from proxalm.features.valuing import Valuation
+    from proxalm.features.valuing import Gap, Valuation
 
 
 def check_page(check: Check) -> Group:
@@ -76,6 +76,15 @@ def valuation_page(book: Book, valuation: Valuation) -> Group:
         heading(f"{book.name} at {book.fund.settings.valuation_date}. {describe(v.shocks)}"),
         table(["", "Value", "Standard error"], rows),
         note(method),
+        *([heading(_flexing_gap(v.flexing_gap))] if v.flexing_gap else []),
+    )
+
+
+def _flexing_gap(gap: Gap) -> str:
+    return (
+        f"These values are by flexing. Full ALM gives a BE of {amount(gap.full_be)}: flexing is off by "
+        f"{amount(gap.be, signed=True)} ({gap.relative:+z.3%}), "
+        f"with a standard error of {amount(gap.be_standard_error)}."
     )
 
 

@@ -8,7 +8,18 @@ import typer
 
 import proxalm
 from proxalm.errors import InputError
-from proxalm.serving.options import BookPath, Json, Out, Overrides, Points, ShockList, StoreFolder, show
+from proxalm.serving.options import (
+    BookPath,
+    Deterministic,
+    Json,
+    Out,
+    Overrides,
+    Points,
+    ScenarioCount,
+    ShockList,
+    StoreFolder,
+    show,
+)
 
 if TYPE_CHECKING:
     from proxalm.book.model import Book
@@ -50,8 +61,9 @@ def check(book: BookPath, overrides: Overrides = None, store: StoreFolder = None
 def value(
     book: BookPath,
     shocks: ShockList = None,
-    scenarios: Annotated[int | None, typer.Option(help="Number of scenarios, instead of the book's.")] = None,
-    deterministic: Annotated[bool, typer.Option("--deterministic", help="One path, on the forward rates.")] = False,
+    scenarios: ScenarioCount = None,
+    deterministic: Deterministic = False,
+    method: Annotated[str, typer.Option(metavar="full|flexing", help="Flexing also gives its gap to full.")] = "full",
     accounts: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the yearly accounts.")] = None,
     by_policy: Annotated[Path | None, typer.Option(metavar="FILE", help="Write each policy's BE and VIF.")] = None,
     overrides: Overrides = None,
@@ -66,11 +78,11 @@ def value(
     if accounts and by_policy and accounts.resolve() == by_policy.resolve():
         raise InputError("--accounts and --by-policy name the same file. Give each its own.")
     asked, loaded = parse_shocks(shocks or []), open_book(book, overrides, accounts, by_policy)
-    result = proxalm.value(loaded, asked, scenarios=scenarios, deterministic=deterministic)
-    for path, frame in ((accounts, result.accounts), (by_policy, result.by_policy)):
-        if path:
-            write_table(frame(), path)
-            log.info(f"Wrote {path}.")
+    result = proxalm.value(loaded, asked, scenarios=scenarios, deterministic=deterministic, method=method)
+    frames = {path: make() for path, make in ((by_policy, result.by_policy), (accounts, result.accounts)) if path}
+    for path, frame in frames.items():
+        write_table(frame, path)
+        log.info(f"Wrote {path}.")
     show(as_json, result.to_dict(), valuation_page(loaded, result))
 
 

@@ -4,20 +4,24 @@ import gc
 import io
 import logging
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from proxalm.errors import InputError
 from proxalm.progress import progress_bars
-from proxalm.serving import book_commands, model_commands
+from proxalm.serving import book_commands, model_commands, solvency_commands
 from proxalm.version import VERSION
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (model_commands.ask, model_commands.explain, model_commands.train, model_commands.demo):
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    *(model_commands.ask, model_commands.explain, model_commands.train, model_commands.demo),
+    *(book_commands.init, book_commands.check, book_commands.value),
+    *(solvency_commands.scr, solvency_commands.scenarios, book_commands.compress),
+)
+for command in _COMMANDS:
     app.command()(command)
-for book_command in (book_commands.init, book_commands.check, book_commands.value, book_commands.compress):
-    app.command()(book_command)
 
 
 def _print_version(asked: bool) -> None:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from proxalm.book.config import read_config
-from proxalm.book.load import load_book
 from proxalm.book.sample import SAMPLE_NAME, init
 from proxalm.errors import InputError
 from proxalm.experiments.registry import load_surrogate
 from proxalm.experiments.tracking import Training, train
+from proxalm.features.loading import load_book
 from proxalm.features.shocks import Shocks
 from proxalm.results import Result
 from proxalm.surrogates.answers import Answer, Explanation

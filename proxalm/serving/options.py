@@ -27,6 +27,8 @@ Extrapolate = Annotated[
     typer.Option("--extrapolate", help="Outside the trained ranges, use the model and not the simulator."),
 ]
 Points = Annotated[int | None, typer.Option(help="Model points, instead of the fewest that meet the tolerances.")]
+ScenarioCount = Annotated[int | None, typer.Option(help="Number of scenarios, instead of the book's.")]
+Deterministic = Annotated[bool, typer.Option("--deterministic", help="One path, on the forward rates.")]
 Out = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Write the table to a .csv or .xlsx file.")]
 
 

@@ -71,12 +71,14 @@ def fund_digest(fund: Fund) -> str:
     for module in (model, factors, shocks):
         digest.update(Path(str(module.__file__)).read_bytes())
     assets = fund.assets
-    digest.update(fund.settings.model_dump_json(exclude={"name", "factors"}).encode())
+    digest.update(fund.settings.model_dump_json(exclude={"name", "factors", "solvency"}).encode())
     digest.update(repr((assets.equity, assets.real_estate, assets.cash, fund.stress)).encode())
-    for table in (fund.policies, assets.bonds, fund.curve, fund.mortality, fund.lapses):
-        for column in table.columns().values():
-            if column.dtype != object:  # names bear on values only through the indices of laws and tables
-                digest.update(repr(column.shape).encode() + column.tobytes())
+    tables = (fund.policies, assets.bonds, fund.curve, fund.mortality, fund.lapses, fund.imported)
+    columns = [column for table in tables if table is not None for column in table.columns().values()]
+    for column in (*columns, fund.transitions):
+        # Names bear on values only through the indices of laws and tables.
+        if column is not None and column.dtype != object:
+            digest.update(repr(column.shape).encode() + column.tobytes())
     return digest.hexdigest()
 
 

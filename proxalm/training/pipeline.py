@@ -9,7 +9,7 @@ from proxalm.arrays import Array
 from proxalm.book.model import Book
 from proxalm.errors import InputError, suggest
 from proxalm.features.compression import Compression, compress_fund
-from proxalm.features.factors import FACTORS
+from proxalm.features.factors import FACTORS, FIXED_BY_FILES
 from proxalm.features.shocks import factor_ranges
 from proxalm.surrogates.intervals import Intervals
 from proxalm.surrogates.model import Model, Origin, Target
@@ -59,7 +59,8 @@ def model_space(book: Book) -> Space:
     ranges = factor_ranges(book.fund)
     if not ranges:
         raise InputError("book.toml, [factors]: every range is [0, 0], so there is nothing to learn. Widen one.")
-    return Space(ranges, tuple(name for name, factor in FACTORS.items() if not factor.acts_on(book.fund)))
+    fixed = FIXED_BY_FILES if book.fund.imported else ()  # asked of the simulator, which refuses them
+    return Space(ranges, tuple(n for n, factor in FACTORS.items() if not factor.acts_on(book.fund) and n not in fixed))
 
 
 def fit(book: Book, space: Space, plan: Plan, cache: Path) -> Fitted:

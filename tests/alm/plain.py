@@ -4,7 +4,7 @@ It keeps every policy and every bond apart, folds nothing, and shares no formula
 Shareholders' profit is the change in their book equity, where the kernel adds up an income statement.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isnan
 
 import numpy as np
@@ -28,9 +28,40 @@ class Bond:
     def price(self, zero_coupon):
         return self.nominal * (self.coupon * sum(zero_coupon[1 : self.years + 1]) + zero_coupon[self.years])
 
+    def sold(self, part):
+        return replace(self, nominal=self.nominal * (1 - part), book=self.book * (1 - part))
+
+    def pass_a_year(self):
+        """Returns the cash received."""
+        self.book += (self.nominal - self.book) / self.years
+        self.years -= 1
+        self.book *= self.years > 0
+        return self.nominal * (self.coupon + (self.years == 0))
+
+
+@dataclass
+class RiskyBonds:
+    """All that may default, as one holding. test_credit.py checks its yearly payment, price and book value."""
+
+    by_year: list
+    years: int
+    book: float
+    held: float = 1.0
+
+    def price(self, _):
+        return self.held * self.by_year[0][1]
+
+    def sold(self, part):
+        return replace(self, held=self.held * (1 - part), book=self.book * (1 - part))
+
+    def pass_a_year(self):
+        self.by_year, self.years = self.by_year[1:], self.years - 1
+        self.book = self.held * self.by_year[0][2]
+        return self.held * self.by_year[0][0]
+
 
 class Portfolio:
-    def __init__(self, fund, prices):
+    def __init__(self, fund, prices, risky):
         held = fund.assets
         self.prices, self.cash, self.income = prices, held.cash, 0.0
         self.capitalisation = fund.settings.balance.capitalisation_reserve
@@ -42,7 +73,10 @@ class Portfolio:
                 held.bonds.nominal[i], held.bonds.coupon[i], int(held.bonds.maturity[i]), held.bonds.book_value[i]
             )
             bond.nominal *= market_value / bond.price(fund.curve.discount())
-            self.bonds.append(bond)
+            if fund.settings.scenarios.credit == "none" or not held.bonds.corporate[i]:
+                self.bonds.append(bond)
+        if len(self.bonds) < len(held.bonds.nominal):
+            self.bonds.append(RiskyBonds(list(risky), len(risky), held.bonds.book_value @ held.bonds.corporate))
 
     def value(self, name):
         return sum(bond.price(self.prices) for bond in self.bonds) if name == "bonds" else self.market[name]
@@ -62,7 +96,7 @@ class Portfolio:
             self.capitalisation += part * (self.value(name) - sum(bond.book for bond in self.bonds))
             if self.capitalisation < 0:
                 self.income, self.capitalisation = self.income + self.capitalisation, 0.0
-            self.bonds = [Bond(b.nominal * (1 - part), b.coupon, b.years, b.book * (1 - part)) for b in self.bonds]
+            self.bonds = [bond.sold(part) for bond in self.bonds]
         else:
             self.income += part * self.gains()[name]
             self.market[name] *= 1 - part
@@ -84,14 +118,13 @@ class Portfolio:
     def pass_a_year(self, new_prices, returns, yields):
         received = self.cash * (1 / self.prices[1] - 1)
         for bond in self.bonds:
-            amortisation = (bond.nominal - bond.book) / bond.years
-            received += bond.nominal * bond.coupon
-            self.income += amortisation
-            bond.book, bond.years = bond.book + amortisation, bond.years - 1
+            self.income -= bond.book
+            received += bond.pass_a_year()
+            self.income += bond.book
         for name in self.market:
             received += self.market[name] * returns[name] * yields[name]
             self.market[name] *= returns[name] * (1 - yields[name])
-        self.cash += received + sum(bond.nominal for bond in self.bonds if bond.years == 0)
+        self.cash += received
         self.income += received
         self.bonds, self.prices = [bond for bond in self.bonds if bond.years], new_prices
 
@@ -111,7 +144,10 @@ def project(fund, scenarios, s):
     """The deflated payments of scenario `s`: each policy's BE, the shareholders', and the tax."""
     settings, policies, sharing = fund.settings, fund.policies, fund.settings.profit_sharing
     deflator, prices = scenarios.deflator[s], scenarios.zero_coupon[s]
-    assets = Portfolio(fund, prices[0])
+    price_index, income_yield, risky = (
+        series[s % len(series)] for series in (scenarios.price_index, scenarios.income_yield, scenarios.risky)
+    )
+    assets = Portfolio(fund, prices[0], risky)
     reserve, count, loading = policies.reserve.copy(), policies.count.copy(), policies.loading_rate
     share = np.array([sharing.contractual_share if isnan(own) else own for own in policies.profit_share])
     mean_loading, mean_share = reserve @ loading / reserve.sum(), reserve @ share / reserve.sum()
@@ -132,6 +168,7 @@ def project(fund, scenarios, s):
         market_rate = prices[t - 1, sharing.market_maturity] ** (-1 / sharing.market_maturity) - 1
         seniority = np.minimum(policies.seniority + t - 1, fund.lapses.total.shape[1] - 1)
         q = fund.mortality.rates[policies.mortality_table, np.minimum(policies.age + t - 1, 130)]
+        q = np.minimum(q + fund.stress.catastrophe * (t == 1), 1)
         dynamic = np.interp(credited - market_rate, *ACPR[settings.lapses.dynamic])
         w = np.clip(fund.lapses.total[policies.lapse_law, seniority] + dynamic, 0, 1)
         stay = (1 - w) * (1 - q) * (1 - fund.stress.mass_lapse * (t == 1))
@@ -149,12 +186,14 @@ def project(fund, scenarios, s):
             for name in ("bonds", "equity", "property"):
                 assets.sell(name, sold)
         returns = dict(zip(("equity", "property"), scenarios.total_return[s, t - 1], strict=True))
-        yields = {"equity": settings.scenarios.dividend_yield, "property": settings.scenarios.rent_yield}
+        yields = dict(zip(("equity", "property"), income_yield[t], strict=True))
         assets.pass_a_year(prices[t], returns, yields)
         e = settings.expenses
-        costs = (e.on_reserve + e.commission) * reserve + e.per_policy * count * (1 + e.inflation) ** t
-        be += deflator[t] * costs
-        assets.cash -= costs.sum()
+        premiums = policies.premium * count * settings.premiums.project
+        costs = (e.on_reserve + e.commission) * reserve + e.per_policy * count * price_index[t]
+        costs += settings.premiums.commission * premiums
+        be += deflator[t] * (costs - premiums)
+        assets.cash += (premiums - costs).sum()
         assets.rebalance(settings.allocation)
         loss = max(-sum(assets.gains().values()), 0)
         provided = min(loss - liquidity, loss / settings.balance.liquidity_reserve_years)
@@ -176,7 +215,7 @@ def project(fund, scenarios, s):
         vintages = [vintages[0] + vintages[1], *vintages[2:], added]
 
         share_now = reserve @ share / total if total else mean_share
-        reserve = reserve * (1 + credited)
+        reserve = reserve * (1 + credited) + premiums
         matures = (policies.seniority + t >= policies.term) | (t == settings.horizon)
         be += deflator[t] * reserve * matures
         assets.cash -= reserve @ matures

@@ -5,13 +5,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from proxalm.alm.folding import fold_in_part
 from proxalm.alm.kernel import liabilities
 from proxalm.alm.opening import DYNAMIC_LAPSES
 from proxalm.alm.policy_values import Replay
-from proxalm.alm.valuation import simulate
+from proxalm.alm.solvency.losses import life_shocks
+from proxalm.alm.valuation import run_on, simulate
 from proxalm.features.shocks import apply_shocks
+from proxalm.regulation import RULES
 from tests.alm import plain
-from tests.books import flat_curve, small_book
+from tests.books import EVERY_MODEL, PAYING, PREMIUMS, flat_curve, small_book
 
 POLICIES = ["none", "all-income", "target-rate"]
 CASES = {
@@ -34,6 +37,9 @@ CASES = {
     "assets run out": ({}, {"mass_lapse": 0.7}, {"policies": ("210000", "1910000")}),
     "everyone leaves at once": ({}, {"mass_lapse": 1.0}, {}),
     "run off before the horizon": ({"horizon": 30}, {}, {"policies": "age,seniority,term,reserve\n50,1,6,540000\n"}),
+    "every model": (EVERY_MODEL, {"spread": 0.01}, {}),
+    "premiums": (PREMIUMS, {"mass_lapse": 0.1}, {"policies": PAYING}),
+    "premiums all withdrawn": (PREMIUMS, {}, {"policies": PAYING, "lapses": ("0.07,0.03", "0.07,1")}),
 }
 
 
@@ -58,12 +64,13 @@ def test_kernel_agrees_with_the_plain_implementation(tmp_path, policy, case):
 
 def random_policies(count, seed, rates):
     rng = np.random.default_rng(seed)
-    rows = ["age,seniority,term,count,reserve,guaranteed_rate,guarantee_years,loading_rate,profit_share"]
+    rows = ["age,seniority,term,count,reserve,guaranteed_rate,guarantee_years,loading_rate,profit_share,premium"]
     for _ in range(count):
         seniority = rng.integers(7)
         term = rng.choice(["", seniority + rng.integers(1, 15)])
         terms = [rng.choice(rates), rng.choice(["", "", "3"]), rng.choice([0.004, 0.009]), rng.choice(["", "", "1"])]
         cells = [rng.integers(18, 104), seniority, term, rng.integers(1, 4), 1e6 * rng.random() / count, *terms]
+        cells.append(rng.choice([0, 4e4 * rng.random() / count]))
         rows.append(",".join(map(str, cells)))
     return "\n".join(rows)
 
@@ -74,29 +81,44 @@ def random_policies(count, seed, rates):
     dynamic=st.sampled_from(list(DYNAMIC_LAPSES)),
     rate=st.floats(-0.015, 0.06),
     realised=st.floats(0, 1),
+    more=st.sampled_from([{}, PREMIUMS, EVERY_MODEL, PREMIUMS | EVERY_MODEL]),
 )
-def test_kernel_agrees_on_random_books(tmp_path_factory, seed, policy, dynamic, rate, realised):
+def test_kernel_agrees_on_random_books(tmp_path_factory, seed, policy, dynamic, rate, realised, more):
     overrides = {"profit_sharing.policy": policy, "lapses.dynamic": dynamic, "allocation.gains_realised": realised}
-    overrides |= {"scenarios.count": 5, "scenarios.seed": seed, "balance.tax_rate": 0.3}
+    overrides |= {"scenarios.count": 5, "scenarios.seed": seed, "balance.tax_rate": 0.3} | more
     tables = {"policies": random_policies(15, seed, [0, 0.01, 0.04]), "curve": flat_curve(round(rate, 4))}
     assert_agrees(small_book(tmp_path_factory.mktemp("book"), overrides, **tables).fund)
 
 
 def test_kernel_agrees_across_tiles_of_lines(tmp_path):
     policies = random_policies(2 * liabilities.TILE + 500, 0, np.linspace(0, 0.04, 2001).round(6))
-    fund = small_book(tmp_path, {"scenarios.count": 9}, policies=policies).fund
+    fund = small_book(tmp_path, {"scenarios.count": 9} | PREMIUMS, policies=policies).fund
     assert len(simulate(fund).lines.loading) > 2 * liabilities.TILE
     assert_agrees(fund)
 
 
 @pytest.mark.parametrize("policy", POLICIES)
 def test_folding_changes_no_result(tmp_path, policy):
-    book = small_book(tmp_path, {"profit_sharing.policy": policy}, policies=random_policies(3000, 1, [0, 0.02]))
+    book = small_book(
+        tmp_path, {"profit_sharing.policy": policy} | PREMIUMS, policies=random_policies(3000, 1, [0, 0.02])
+    )
     fund = apply_shocks(book.fund, {"mortality": 0.3, "mass_lapse": 0.1, "guaranteed_rate": 0.004})
     folded, apart = (simulate(fund, keep_accounts=True, fold=fold) for fold in (True, False))
     assert len(folded.lines.loading) <= 64 and len(apart.lines.loading) == 3000
     assert (folded.be, folded.vif) == pytest.approx((apart.be, apart.vif), rel=1e-10)
     np.testing.assert_allclose(Replay(folded).best_estimates(), Replay(apart).best_estimates(), rtol=1e-10)
+
+
+@pytest.mark.parametrize("shock", ["mortality", "lapse_up", "lapse_down", "mass_lapse", "catastrophe"])
+def test_a_shock_on_some_policies_adds_up_from_each_policy(tmp_path, shock):
+    """Without profit sharing a policy's BE is its own, so the plain implementation gives it under either law."""
+    overrides = {"profit_sharing.policy": "none", "scenarios.count": 3} | PREMIUMS
+    fund = small_book(tmp_path, overrides, policies=random_policies(200, 2, [0, 0.02])).fund
+    shocked, base = life_shocks(fund, RULES["2016"])[shock], simulate(fund)
+    chosen = np.random.default_rng(0).random(200) < 0.4
+    run = run_on(base.scenarios, fund, base.grouping, fold_in_part(fund, shocked, base.grouping, chosen))
+    hit, spared = (plain.project(f, base.scenarios, 1)[0] for f in (shocked, fund))
+    assert run.totals["policyholders"][1] == pytest.approx(np.where(chosen, hit, spared).sum(), rel=1e-10)
 
 
 @pytest.mark.parametrize(

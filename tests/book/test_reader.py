@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import proxalm
 from proxalm import InputError
-from proxalm.book.settings import Source
+from proxalm.book.sections import Source
 from proxalm.book.table import Limits, Table
 from tests.books import SETTINGS, TABLES, small_book, write_book
 

@@ -1,11 +1,11 @@
 """Income, trades and the reserves that follow the assets, on one path.
 
 Bonds are always sold pro rata, so the whole portfolio is exactly one ladder of future cash flows and
-one of future book values.
+one of future book values, and a share of the opening bonds that may default.
 """
 
 from proxalm.alm.compiled import formula
-from proxalm.alm.kernel.state import BONDS, EQUITY, PROPERTY, Accounts, Path, Rules
+from proxalm.alm.kernel.state import BONDS, BOOK, EQUITY, FLOW, MARKET, PROPERTY, Accounts, Path, Rules
 from proxalm.arrays import Array
 
 
@@ -51,6 +51,7 @@ def sell(path: Path, accounts: Accounts, asset: int, part: float, time: int, lon
     path.book[asset] *= 1.0 - part
     if asset == BONDS:
         path.capitalisation_reserve, gain = absorb_bond_gain(path.capitalisation_reserve, gain)
+        path.risky_held *= 1.0 - part
         flows, book_values = path.bond_flow[time + 1 :], path.bond_book[time + 1 :]
         for later in range(longest):
             flows[later] *= 1.0 - part
@@ -85,12 +86,17 @@ def cover_overdraft(path: Path, accounts: Accounts, time: int, longest: int) -> 
 
 
 @formula
-def earn_on_bonds(path: Path, time: int, prices: Array, longest: int) -> float:
-    """Collect the coupons and redemptions due at `time`, and reprice. Returns coupons plus amortisation."""
-    income = path.bond_flow[time] + path.bond_book[time] - path.book[BONDS]
-    path.cash += path.bond_flow[time]
-    path.book[BONDS] = path.bond_book[time]
-    flows, value = path.bond_flow[time:], 0.0
+def earn_on_bonds(path: Path, time: int, prices: Array, longest: int, risky: Array) -> float:
+    """Collect the coupons and redemptions due at `time`, and reprice.
+
+    Returns coupons plus amortisation, less what defaults have written off.
+    """
+    received = path.bond_flow[time] + path.risky_held * risky[FLOW]
+    book_value = path.bond_book[time] + path.risky_held * risky[BOOK]
+    income = received + book_value - path.book[BONDS]
+    path.cash += received
+    path.book[BONDS] = book_value
+    flows, value = path.bond_flow[time:], path.risky_held * risky[MARKET]
     for later in range(1, longest + 1):
         value += flows[later] * prices[later]
     path.market[BONDS] = value

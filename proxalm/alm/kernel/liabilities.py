@@ -2,6 +2,7 @@
 
 from proxalm.alm.compiled import formula
 from proxalm.alm.kernel.state import Batch, LapseLaw, Lines, Rules
+from proxalm.arrays import Array
 
 TILE = 1024  # lines whose assumptions stay in the processor's cache while a batch goes over them
 
@@ -38,11 +39,14 @@ def credited_rate(
 
 
 @formula
-def roll_tile(time: int, lines: Lines, law: LapseLaw, batch: Batch, index: int, start: int) -> None:
+def roll_tile(
+    time: int, lines: Lines, law: LapseLaw, batch: Batch, index: int, start: int, savings: Array | None
+) -> None:
     """Take a tile of lines across a year end on one path, and add up what the fund needs to know.
 
     The year that ends at `time` is credited and its maturities leave; then the next year's exits leave.
-    At time 0 the last rate only sets the lapses, and at the horizon there is no next year.
+    At time 0 the last rate only sets the lapses, and at the horizon there is no next year. `savings` is
+    `batch.saved`, or None without premiums: numba then compiles the loop without them.
     """
     path, horizon = batch.paths[index], len(lines.staying)
     ended, begun = max(time - 1, 0), min(time, horizon - 1)
@@ -58,8 +62,12 @@ def roll_tile(time: int, lines: Lines, law: LapseLaw, batch: Batch, index: int, 
     count, lapse = lines.policies[begun][tile], lines.lapse[begun][tile]
     gross_rate, served, bonus, market_rate, aim = path.gross_rate, path.served, path.bonus, path.market_rate, path.aim
     earning = 1.0 if time > 0 else 0.0
+    if savings is not None:
+        saved, partial = savings[index][tile], lines.partial[begun][tile]
+        paid_in, to_pay = lines.paying_staying[ended][tile], lines.paying_staying[begun][tile]
+        paid_on = lines.paying_opening[time][tile]
 
-    credited = closing = invested = policies = guaranteed = loadings = shared = wanted = 0.0
+    credited = closing = invested = policies = guaranteed = loadings = shared = wanted = premiums = 0.0
     for i in range(len(growth)):
         rate = credited_rate(last_guarantee[i], loading[i], share[i], gross_rate, served, bonus)
         grown = growth[i] * (1.0 + earning * rate)
@@ -68,6 +76,13 @@ def roll_tile(time: int, lines: Lines, law: LapseLaw, batch: Batch, index: int, 
         kept = 1.0 - lapse_rate(lapse[i], rate - market_rate, law)
         grown, persisting = grown * kept, persistency[i] * kept
         reserve = staying[i] * grown
+        if savings is not None:
+            built = saved[i] * (1.0 + rate) + earning * persistency[i]
+            credited += paid_in[i] * built
+            closing += paid_on[i] * built
+            saved[i] = built * kept * (1.0 - partial[i])
+            reserve += to_pay[i] * saved[i]
+            premiums += to_pay[i] * persisting
         invested += reserve
         policies += count[i] * persisting
         guaranteed += reserve * guarantee[i]
@@ -84,6 +99,7 @@ def roll_tile(time: int, lines: Lines, law: LapseLaw, batch: Batch, index: int, 
         accounts = batch.accounts[index, begun]
         accounts.invested += invested
         accounts.policies += policies
+        accounts.premiums += premiums
         accounts.guaranteed_interest += guaranteed
         accounts.loadings += loadings
         accounts.shared += shared

@@ -4,10 +4,7 @@ from proxalm.alm.compiled import formula
 from proxalm.alm.kernel.assets import realise_up_to
 from proxalm.alm.kernel.liabilities import credited_rate
 from proxalm.alm.kernel.state import Accounts, Path, Rules
-from proxalm.book.settings import PROFIT_RESERVE_YEARS
-
-LEGAL_FINANCIAL_SHARE = 0.85
-LEGAL_TECHNICAL_SHARE = 0.90
+from proxalm.regulation import LEGAL_FINANCIAL_SHARE, LEGAL_TECHNICAL_SHARE, PROFIT_RESERVE_YEARS
 
 
 @formula

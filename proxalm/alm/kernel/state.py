@@ -7,16 +7,18 @@ from numpy.typing import NDArray
 
 from proxalm.arrays import Array, Ints
 from proxalm.book.model import CURVE_YEARS
-from proxalm.book.settings import PROFIT_RESERVE_YEARS
+from proxalm.regulation import PROFIT_RESERVE_YEARS
 
 BONDS, EQUITY, PROPERTY = 0, 1, 2
+FLOW, MARKET, BOOK = 0, 1, 2
 NO_SHARING, ALL_INCOME, TARGET_RATE = 0, 1, 2
 
 
 class Lines(NamedTuple):
     """Folded policies, after all that no scenario changes: partial lapses, deaths and maturities.
 
-    On a path, a line's reserve is these amounts times its `growth`: interest less total lapses to date.
+    On a path, a line's reserve is these amounts times its `growth`: interest less total lapses to date. What
+    future premiums add to it is the `paying` amounts times its `saved`: the reserve built by a premium of 1.
     """
 
     opening: Array  # [year, line] reserve before the year's exits; a last row of zeros for the horizon
@@ -27,14 +29,23 @@ class Lines(NamedTuple):
     loading: Array  # [line]
     share: Array  # [line] contractual share of the financial income
     in_force: Ints  # [year] lines from this one on have run off
+    # Without premiums, these three have no rows.
+    paying_opening: Array  # [year, line] yearly premium of the policies in force before the year's exits
+    paying_staying: Array  # [year, line] the same after deaths
+    partial: Array  # [year, line] partial lapse rate
 
 
 class Scenarios(NamedTuple):
+    """From `price_index` on, an array holds a single scenario when it is the same on all."""
+
     deflator: Array  # [scenario, time]
     zero_coupon: Array  # [scenario, time, maturity] price; set up to `maturities[time]`
     maturities: Ints  # [time] the longest maturity that the fund can need
     total_return: Array  # [scenario, year, EQUITY - 1 or PROPERTY - 1] growth factor, income included
-    price_index: Array  # [time]
+    price_index: Array  # [scenario, time]
+    income_yield: Array  # [scenario, time, EQUITY - 1 or PROPERTY - 1]
+    credit_root: Array  # [scenario, time] square root of the credit risk premium
+    risky: Array  # [scenario, time, FLOW or MARKET or BOOK] the opening bonds that may default, if never sold
 
 
 class LapseLaw(NamedTuple):
@@ -60,6 +71,7 @@ class Rules(NamedTuple):
     per_policy: float
     on_reserve: float
     commission: float
+    premium_commission: float
     policy: int
     mean_loading: float  # over the opening reserves
     mean_share: float
@@ -68,7 +80,6 @@ class Rules(NamedTuple):
     release_eighth: bool
     target: Array
     corridor: Array
-    income_yield: Array
     new_bond_maturity: int
     gains_realised: float
     liquidity_reserve_years: float
@@ -85,8 +96,9 @@ PATH = np.dtype(
         ("market", float, 3),
         ("book", float, 3),
         ("cash", float),
-        ("bond_flow", float, CURVE_YEARS + 1),  # [time] coupons and redemptions of all bonds held
+        ("bond_flow", float, CURVE_YEARS + 1),  # [time] coupons and redemptions of the risk-free bonds held
         ("bond_book", float, CURVE_YEARS + 1),  # [time] their amortised book value
+        ("risky_held", float),  # the share of Scenarios.risky that is not sold
         ("reserve", float),
         ("vintages", float, PROFIT_RESERVE_YEARS),  # the profit reserve, oldest first
         ("capitalisation_reserve", float),
@@ -130,6 +142,7 @@ REPORTED = (
     "property",
     "cash",
     "book_assets",
+    "premiums",
 )
 _WORKING = (
     "invested",  # reserves that stay for the year
@@ -157,3 +170,4 @@ class Batch(NamedTuple):
     accounts: Records  # [path, year] of ACCOUNTS
     growth: Array  # [path, line]
     persistency: Array  # [path, line] share of the policies that have not lapsed
+    saved: Array  # [path, line]

@@ -20,6 +20,7 @@ from proxalm.alm.kernel.state import (
     Rules,
     Scenarios,
 )
+from proxalm.arrays import Array
 
 BATCH = 8
 
@@ -30,14 +31,23 @@ def project_year(year: int, lines: Lines, rules: Rules, scenarios: Scenarios, ba
         path, accounts, scenario = batch.paths[index], batch.accounts[index, year], batch.first + index
         if not path.closed:
             pay_exits(year, path, accounts, scenarios)
-            earn_income(year, path, accounts, rules, scenarios, scenario)
-            pay_expenses(path, accounts, rules, scenarios.price_index[year + 1])
+            earn_income(year, path, accounts, scenarios, scenario)
+            pay_expenses(
+                path, accounts, rules, scenarios.price_index[row_of(scenarios.price_index, scenario), year + 1]
+            )
+            path.cash += accounts.premiums
             rebalance(year, path, accounts, rules, scenarios, scenario)
             share_profits(path, accounts, rules)
     roll_policies(year + 1, lines, rules, scenarios, batch)
     for index in range(len(batch.paths)):
         if not batch.paths[index].closed:
             close_accounts(batch.paths[index], batch.accounts[index, year], rules)
+
+
+@formula
+def row_of(series: Array, scenario: int) -> int:
+    """Where a scenario is in a series, which holds only one when it is the same on all."""
+    return min(scenario, len(series) - 1)
 
 
 @formula
@@ -50,8 +60,12 @@ def roll_policies(time: int, lines: Lines, rules: Rules, scenarios: Scenarios, b
     law = liabilities.lapse_law(rules)
     for start in range(0, lines.in_force[max(time - 1, 0)], liabilities.TILE):
         for index in range(len(batch.paths)):
-            if not batch.paths[index].closed:
-                liabilities.roll_tile(time, lines, law, batch, index, start)
+            if batch.paths[index].closed:
+                continue
+            if len(lines.partial):
+                liabilities.roll_tile(time, lines, law, batch, index, start, batch.saved)
+            else:
+                liabilities.roll_tile(time, lines, law, batch, index, start, None)
 
 
 @formula
@@ -68,15 +82,17 @@ def pay_exits(year: int, path: Path, accounts: Accounts, scenarios: Scenarios) -
 
 
 @formula
-def earn_income(year: int, path: Path, accounts: Accounts, rules: Rules, scenarios: Scenarios, scenario: int) -> None:
+def earn_income(year: int, path: Path, accounts: Accounts, scenarios: Scenarios, scenario: int) -> None:
     """Move the assets to the end of the year: interest, coupons, dividends, rents and new prices."""
     income = path.cash * (1.0 / scenarios.zero_coupon[scenario, year, 1] - 1.0)
     path.cash += income
     prices = scenarios.zero_coupon[scenario, year + 1]
-    income += assets.earn_on_bonds(path, year + 1, prices, scenarios.maturities[year + 1])
+    risky = scenarios.risky[row_of(scenarios.risky, scenario), year + 1]
+    income += assets.earn_on_bonds(path, year + 1, prices, scenarios.maturities[year + 1], risky)
+    yields = scenarios.income_yield[row_of(scenarios.income_yield, scenario), year + 1]
     for asset in (EQUITY, PROPERTY):
         total_return = scenarios.total_return[scenario, year, asset - 1]
-        income += assets.earn_on_risky(path, asset, total_return, rules.income_yield[asset])
+        income += assets.earn_on_risky(path, asset, total_return, yields[asset - 1])
     accounts.financial_income += income
 
 
@@ -84,7 +100,7 @@ def earn_income(year: int, path: Path, accounts: Accounts, rules: Rules, scenari
 def pay_expenses(path: Path, accounts: Accounts, rules: Rules, price_index: float) -> None:
     """At the end of the year, on the reserves and policies that stayed through it."""
     accounts.expenses = rules.on_reserve * accounts.invested + rules.per_policy * accounts.policies * price_index
-    accounts.commissions = rules.commission * accounts.invested
+    accounts.commissions = rules.commission * accounts.invested + rules.premium_commission * accounts.premiums
     path.cash -= accounts.expenses + accounts.commissions
 
 
@@ -113,7 +129,7 @@ def share_profits(path: Path, accounts: Accounts, rules: Rules) -> None:
 @formula
 def close_accounts(path: Path, accounts: Accounts, rules: Rules) -> None:
     """Pay maturities, put aside what was earned but not credited, and settle with the shareholders."""
-    accounts.credited_interest = accounts.closing_reserve + accounts.maturities - accounts.invested
+    accounts.credited_interest = accounts.closing_reserve + accounts.maturities - accounts.invested - accounts.premiums
     path.cash -= accounts.maturities
     path.reserve = accounts.closing_reserve
     released = accounts.profit_reserve_released
@@ -133,7 +149,7 @@ def deflate(year: int, scenarios: Scenarios, batch: Batch, totals: Records) -> N
     for index in range(len(batch.paths)):
         paid, scenario = batch.accounts[index, year], batch.first + index
         start, end = scenarios.deflator[scenario, year], scenarios.deflator[scenario, year + 1]
-        at_end = paid.maturities + paid.final_bonus + paid.expenses + paid.commissions
+        at_end = paid.maturities + paid.final_bonus + paid.expenses + paid.commissions - paid.premiums
         totals[scenario].policyholders += start * paid.exits + end * at_end
         totals[scenario].shareholders += end * paid.to_shareholders
         totals[scenario].tax += end * paid.tax
@@ -154,7 +170,8 @@ def project_batch(
     for index in range(size):
         paths[index] = opening[0]
     accounts = kept[first : first + size] if len(kept) else np.zeros((size, horizon), ACCOUNTS)
-    batch = Batch(first, paths, accounts, np.ones((size, count)), np.ones((size, count)))
+    saved = np.zeros((size, lines.partial.shape[1]))
+    batch = Batch(first, paths, accounts, np.ones((size, count)), np.ones((size, count)), saved)
     roll_policies(0, lines, rules, scenarios, batch)
     for year in range(horizon):
         project_year(year, lines, rules, scenarios, batch)

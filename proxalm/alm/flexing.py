@@ -1,0 +1,75 @@
+"""Flexing: liabilities are projected once without assets, then scaled by a ratio for each scenario and year.
+
+The guaranteed flows of all policies become a single line. On a path, the kernel's `growth` of that line, over
+its growth at the guarantees, is the ratio for amounts; its `persistency` gives the ratio for policy counts.
+"""
+
+import numpy as np
+
+from proxalm.alm.kernel.state import Lines
+from proxalm.arrays import Array
+
+
+def pooled(lines: Lines) -> Lines:
+    """One line which, credited with its guarantee and without dynamic lapses, has the total flows of `lines`."""
+    persisting = np.cumprod(1 - lines.lapse, axis=0)  # [year, line]
+    opening, staying = _guaranteed_reserves(lines, persisting)
+    saved_opening, saved_staying = _guaranteed_savings(lines, persisting)
+    invested, exposed = staying + saved_staying, opening[:-1] + saved_opening[:-1]
+    guarantee, lapse = _mean(lines.guarantee, invested, axis=1), _mean(lines.lapse, exposed, axis=1)
+
+    persistency = np.cumprod(1 - lapse)
+    growth = np.append(1.0, np.cumprod((1 - lapse) * (1 + guarantee)))
+    pool = [
+        _over(opening.sum(axis=1), growth),
+        _over(staying.sum(axis=1), growth[:-1] * (1 - lapse)),
+        _over((lines.policies * persisting).sum(axis=1), persistency),
+        lapse,
+        guarantee,
+    ]
+    loading, share = (_mean(term, exposed.sum(axis=0), axis=0)[None] for term in (lines.loading, lines.share))
+    premiums = [lines.partial] * 3
+    if len(lines.partial):
+        paid = _over((lines.paying_staying * persisting).sum(axis=1), persistency)
+        totals = saved_opening.sum(axis=1), saved_staying.sum(axis=1)
+        premiums = [part[:, None] for part in _pooled_premiums(paid, *totals, lapse, guarantee)]
+    columns = [part[:, None] for part in pool]
+    return Lines(*columns, loading, share, np.ones(len(lapse), dtype=np.int64), *premiums)  # type: ignore[call-arg, arg-type]
+
+
+def _guaranteed_reserves(lines: Lines, persisting: Array) -> tuple[Array, Array]:
+    """Each line's reserve before and after each year's exits."""
+    interest = np.cumprod(np.vstack([np.ones(len(lines.loading)), 1 + lines.guarantee]), axis=0)
+    before = np.vstack([np.ones(len(lines.loading)), persisting])
+    return lines.opening * interest * before, lines.staying * interest[:-1] * persisting
+
+
+def _guaranteed_savings(lines: Lines, persisting: Array) -> tuple[Array, Array]:
+    """The same for what premiums build."""
+    opening, staying, saved = np.zeros_like(lines.opening), np.zeros_like(lines.staying), np.zeros(len(lines.loading))
+    for year, partial in enumerate(lines.partial):
+        saved *= (1 - lines.lapse[year]) * (1 - partial)
+        staying[year] = lines.paying_staying[year] * saved
+        saved = saved * (1 + lines.guarantee[year]) + persisting[year]
+        opening[year + 1] = lines.paying_opening[year + 1] * saved
+    return opening, staying
+
+
+def _pooled_premiums(paid: Array, opening: Array, staying: Array, lapse: Array, guarantee: Array) -> list[Array]:
+    """The single line's `paying_opening`, `paying_staying` and `partial` that give these total savings."""
+    paying, partial, saved = np.zeros(len(opening)), np.zeros(len(paid)), 0.0
+    for year, persistency in enumerate(np.cumprod(1 - lapse)):
+        saved *= 1 - lapse[year]
+        if paid[year] * saved > 0:
+            partial[year] = 1 - staying[year] / (paid[year] * saved)
+        saved = saved * (1 - partial[year]) * (1 + guarantee[year]) + persistency
+        paying[year + 1] = opening[year + 1] / saved if saved > 0 else 0.0
+    return [paying, paid, partial]
+
+
+def _mean(values: Array, weights: Array, axis: int) -> Array:
+    return _over((values * weights).sum(axis=axis), weights.sum(axis=axis))
+
+
+def _over(amount: Array, base: Array) -> Array:
+    return np.divide(amount, base, out=np.zeros_like(amount), where=base > 0)

@@ -1,0 +1,1 @@
+"""Risk-neutral scenarios: the models, their calibration and their tests."""

@@ -1,0 +1,76 @@
+"""From the charges to the SCR, the risk margin and the MCR. Every function is a formula on amounts."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from math import sqrt
+
+import numpy as np
+
+from proxalm.arrays import Array
+from proxalm.regulation import Correlations, StandardFormula
+
+MARKET = ("rates", "equity", "property", "spread")
+LIFE = ("mortality", "longevity", "lapse", "expense", "catastrophe")
+
+
+def aggregate(charges: Mapping[str, float], correlations: Correlations) -> float:
+    cross = sum(rho * charges.get(a, 0.0) * charges.get(b, 0.0) for (a, b), rho in correlations.items())
+    return sqrt(sum(charge**2 for charge in charges.values()) + 2 * cross)
+
+
+def basic_requirement(charges: Mapping[str, float], rates_rise: bool, rules: StandardFormula) -> dict[str, float]:
+    """The `market` and `life` modules and the `bscr`. A charge that is left out is 0."""
+    market = rules.market_when_rates_rise if rates_rise else rules.market_when_rates_fall
+    modules = {
+        "market": aggregate({name: charges.get(name, 0.0) for name in MARKET}, market),
+        "life": aggregate({name: charges.get(name, 0.0) for name in LIFE}, rules.life),
+    }
+    return modules | {"bscr": aggregate(modules | {"default": charges.get("default", 0.0)}, rules.basic)}
+
+
+def default_charge(banks: Sequence[float], rules: StandardFormula) -> float:
+    """On cash, given by rating. All the cash of a rating is taken as held at one bank, and lost if it defaults."""
+    exposure, chance = np.array(banks), np.array(rules.default_probability)
+    between, within, scale = rules.default_variance
+    spread = chance * (1 - chance)
+    pairs = np.outer(spread, spread) / (between * np.add.outer(chance, chance) - np.outer(chance, chance))
+    deviation = sqrt(exposure @ pairs @ exposure + (within * spread / (scale - chance)) @ exposure**2)
+    total = float(exposure.sum())
+    return next((times * deviation for limit, times in rules.default_multiples if deviation <= limit * total), total)
+
+
+def operational_charge(bscr: float, be: float, premiums: float, previous: float, rules: StandardFormula) -> float:
+    """`premiums` were earned in the last 12 months, and `previous` in the 12 before."""
+    rate, growth = rules.operational_premiums
+    on_premiums = rate * (premiums + max(premiums - growth * previous, 0.0))
+    return min(rules.operational_cap * bscr, max(on_premiums, rules.operational_provisions * max(be, 0.0)))
+
+
+def provisions_adjustment(bscr: float, net_bscr: float, discretionary: float) -> float:
+    """The loss that lower future discretionary benefits absorb, as a negative amount (Art. 206)."""
+    return 0.0 - max(min(bscr - net_bscr, discretionary), 0.0)
+
+
+def tax_adjustment(loss: float, tax_rate: float, deferred_tax_liability: float) -> float:
+    """The loss that deferred taxes absorb (Art. 207). No future taxable profit is counted on."""
+    return 0.0 - min(tax_rate * loss, deferred_tax_liability)
+
+
+def risk_margin(requirement: float, best_estimates: Array, discount: Array, rules: StandardFormula) -> float:
+    """The cost of holding `requirement`, run off in step with the BE at each time from 0."""
+    times, (decay, floor) = np.arange(len(best_estimates)), rules.risk_margin_decay
+    held = requirement * best_estimates / best_estimates[0] * np.maximum(decay**times, floor)
+    return float(rules.cost_of_capital * held @ discount[times + 1])
+
+
+def linear_mcr(guaranteed: float, discretionary: float, capital_at_risk: float, rules: StandardFormula) -> float:
+    return float(np.maximum([guaranteed, discretionary, capital_at_risk], 0) @ rules.mcr_linear)
+
+
+def mcr_floor(valuation_date: date, rules: StandardFormula) -> float:
+    return [amount for since, amount in rules.mcr_floors if since <= valuation_date][-1]
+
+
+def minimum_requirement(linear: float, scr: float, floor: float, rules: StandardFormula) -> float:
+    low, high = rules.mcr_corridor
+    return max(min(max(linear, low * scr), high * scr), floor)

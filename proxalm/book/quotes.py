@@ -1,0 +1,45 @@
+"""Market quotes in the text layout of the Open Source Risk Engine: lines of `date key value`, without a header."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from proxalm.book.grid import sheet_grid
+from proxalm.book.sections import Source
+from proxalm.book.table import Schema, Table
+from proxalm.book.text import decode, read_bytes
+from proxalm.book.workbook import SIGNATURES
+from proxalm.errors import InputError
+
+_LINE = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)[\s,;]+([A-Z_]+/[^\s,;]+)[\s,;]+(\S+)")
+
+
+def read_quotes(
+    path: Path, source: Source, schema: Schema, key: str, columns: Sequence[str], valuation_date: date | None
+) -> Table:
+    """A file of such lines, or else an ordinary table. The groups of `key`, then the value, are the `columns`."""
+    data = read_bytes(path, source.file)
+    lines = [] if data.startswith(SIGNATURES) else decode(data, source.file).splitlines()
+    filled = {row: line.strip() for row, line in enumerate(lines, 1) if line.strip() and not line.startswith("#")}
+    if not filled or not _LINE.fullmatch(next(iter(filled.values()))):
+        return Table.read(path, source, schema)
+    records, days = [], set()
+    for row, line in filled.items():
+        if not (quote := _LINE.fullmatch(line)) or not (named := re.fullmatch(key, quote[4])):
+            raise InputError(
+                f'{source.file}, row {row}: "{line[:80]}" is not a quote of {", ".join(columns)}. '
+                "Keep only the lines of that one kind."
+            )
+        records.append([*named.groups(), quote[5]])
+        days.add("-".join(quote.groups()[:3]))
+    grid = replace(sheet_grid(source.file, columns, records, 1), rows=np.array(list(filled)))
+    if days != {str(valuation_date)}:
+        grid.notes.append(
+            f"{source.file}: the quotes are of {', '.join(sorted(days)[:3])}, but the valuation date is "
+            f"{valuation_date}. Check both."
+        )
+    return Table(grid, source, schema)

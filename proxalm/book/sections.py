@@ -1,0 +1,46 @@
+"""What the sections of `book.toml` are made of: kinds of number, and the way to name a table."""
+
+from datetime import date
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from proxalm.book.units import parse_size
+
+
+def _read_size(value: Any) -> Any:
+    return parse_size(value) if isinstance(value, str) else value
+
+
+def _as_source(value: Any) -> Any:
+    return {"file": value} if isinstance(value, str) else value
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if isinstance(value, int) else value
+
+
+Number = Annotated[float, Field(strict=True), BeforeValidator(_read_size)]
+Amount = Annotated[float, Field(strict=True, ge=0)]
+Whole = Annotated[int, Field(strict=True)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Charge = Annotated[Number, Field(ge=0, le=0.2)]
+MarketRate = Annotated[Number, Field(ge=-0.1, le=0.3)]
+PATH_ALONE = BeforeValidator(_as_source)  # a table's path stands for { file = path }
+YEAR_AS_TEXT = BeforeValidator(_as_text)  # 2027 stands for "2027"
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class Source(Section):
+    """Where a table is, and how its columns and codes map to ours."""
+
+    file: str
+    sheet: str | None = None
+    columns: dict[str, str] = {}
+    values: dict[str, dict[str, str | float]] = {}
+    defaults: dict[str, str | float | date] = {}
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["day-first", "month-first"] | None = None

@@ -1,0 +1,137 @@
+"""The solvency ratio under the standard formula, after any shocks."""
+
+import logging
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+
+import pandas as pd
+
+from proxalm.alm.solvency import capital, market
+from proxalm.alm.solvency.losses import Losses
+from proxalm.alm.solvency.position import Position, solvency_position
+from proxalm.alm.valuation import on_forward_rates, standard_error
+from proxalm.book.model import Book, Fund
+from proxalm.errors import InputError
+from proxalm.features.loading import as_book
+from proxalm.features.shocks import Question, Shocks, read_shocks
+from proxalm.features.valuing import doubts_about, fund_to_run
+from proxalm.regulation import RULES, UNRATED, RulesName, rules_in_force
+
+log = logging.getLogger(__name__)
+NOT_COVERED = (
+    "currency and concentration risks",
+    "default of any counterparty but the banks that hold the cash",
+    "spread risk on government bonds, all taken as EEA ones in their own currency",
+    "disability, revision, health, non-life and intangible asset risks",
+    "reinsurance, derivatives, subordinated debt and transitional measures",
+    "tiering limits, foreseeable dividends and surplus funds in own funds",
+    "deferred tax assets",
+)
+_PUBLISHED_YEARS = 150
+
+
+@dataclass(frozen=True)
+class Solvency(Position):
+    shocks: Shocks
+    scenarios: int
+    be_standard_error: float
+    curves: dict[str, list[float]] = field(repr=False)  # base, rates_up and rates_down: spot rates from 1 year
+    compared: Position | None  # the same book under the other rules, when both are asked for
+    not_covered: tuple[str, ...]
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def table(self) -> pd.DataFrame:
+        """Every figure, a row each, for a spreadsheet."""
+        frames = []
+        for position in filter(None, (self, self.compared)):
+            totals = [(f.name, getattr(position, f.name)) for f in fields(Position)]
+            rows = [("total", name, value, None, None) for name, value in totals if isinstance(value, float)]
+            for part, charges in (("module", position.modules), ("shock", position.losses)):
+                rows += [(part, name, None, charge.gross, charge.net) for name, charge in charges.items()]  # type: ignore[misc]
+            frames.append(
+                pd.DataFrame(rows, columns=["part", "name", "value", "gross", "net"]).assign(rules=position.rules)
+            )
+        return pd.concat(frames, ignore_index=True)
+
+
+def scr(
+    book: Book | str | Path,
+    shocks: Question | None = None,
+    *,
+    scenarios: int | None = None,
+    deterministic: bool = False,
+    rules: str | None = None,
+) -> Solvency:
+    """Run the standard formula on every policy. `rules` is "2016", "2027" or "both"; by default the book's."""
+    checked, book = read_shocks(shocks), as_book(book)
+    fund = fund_to_run(book, checked, scenarios, deterministic)
+    first, *others = _rule_sets(fund, rules)
+    fund.assets.require_codes()
+    runs = Losses(fund, deterministic)
+    position, *compared = (solvency_position(runs, RULES[name]) for name in (first, *others))
+    warnings = doubts_about(runs.run, on_forward_rates(runs.run)) + _doubts(fund, position)
+    for warning in warnings:
+        log.warning(warning)
+    shifts = {f"rates_{way}": market.rate_shift(fund.curve, way == "up", RULES[first]) for way in ("up", "down")}
+    return Solvency(
+        **vars(position),
+        shocks=checked,
+        scenarios=len(runs.run.totals),
+        be_standard_error=standard_error(runs.run.by_scramble()["be"]),
+        curves={n: (fund.curve.spot + s)[:_PUBLISHED_YEARS].tolist() for n, s in ({"base": 0.0} | shifts).items()},
+        compared=compared[0] if compared else None,
+        not_covered=NOT_COVERED,
+        assumptions=tuple(_assumptions(fund, checked, "2027" in (first, *others))),
+        warnings=(*book.warnings, *warnings),
+    )
+
+
+def _rule_sets(fund: Fund, asked: str | None) -> list[RulesName]:
+    assert fund.settings.valuation_date
+    own = fund.settings.solvency.rules or rules_in_force(fund.settings.valuation_date)
+    if asked == "both":
+        return sorted(RULES, key=lambda name: name != own)
+    if chosen := [name for name in RULES if name == str(asked or own)]:
+        return chosen
+    raise InputError(f'Unknown rules "{asked}". Use {", ".join(RULES)} or both.')
+
+
+def _doubts(fund: Fund, position: Position) -> list[str]:
+    doubts, bonds = [], fund.assets.bonds
+    assert fund.settings.valuation_date
+    if unrated := int((~bonds.government & (bonds.rating == UNRATED)).sum()):
+        doubts.append(f'{unrated} bond(s) have no rating, and bear the spread shock of unrated ones. Fill in "rating".')
+    if position.net_bscr > position.bscr * (1 + 1e-9):
+        doubts.append(
+            f"The net BSCR is above the gross one by {position.net_bscr - position.bscr:,.0f}: the shocks raise "
+            "discretionary benefits or dynamic lapses. The formula does not add that to the SCR."
+        )
+    if position.mcr > position.scr:
+        floor = capital.mcr_floor(fund.settings.valuation_date, RULES["2016"])
+        doubts.append(f"The MCR is its absolute floor of {floor:,.0f}, above the SCR. Check that amounts are in euros.")
+    return doubts
+
+
+def _assumptions(fund: Fund, shocks: Shocks, reviewed: bool) -> list[str]:
+    """What the book leaves unsaid, and what stands for it."""
+    given, said = fund.settings.solvency, []
+    if fund.assets.equity.market_value:
+        if given.symmetric_adjustment is None and given.equity_index_excess is None:
+            said.append("The symmetric adjustment is 0: set solvency.symmetric_adjustment to EIOPA's figure.")
+        elif shocks.get("equity"):
+            said.append("The symmetric adjustment stays as the book sets it, though equities are shocked.")
+    if "earned_premiums" not in given.model_fields_set:
+        said.append("Operational risk rests on provisions alone: set solvency.earned_premiums.")
+    if not fund.settings.balance.tax_rate:
+        said.append("There is no deferred tax: set balance.tax_rate.")
+    if fund.imported:
+        said.append("For the rate shocks, the imported scenarios are shifted, not generated again.")
+    if reviewed:
+        said.append("The rules of 2027 come from transcriptions: check them against the Official Journal.")
+        if fund.curve.smoothing is None:
+            said.append(
+                "The base curve and its volatility adjustment are the book's under any rules. If it was not built "
+                'as the review asks, set curve.extrapolation = "2027".'
+            )
+    return said
