@@ -19,6 +19,7 @@ lint: .venv/.dev
 benchmark: .venv/.benchmarks
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.leakage
+	$(BIN)/python -m benchmarks.reference
 	$(BIN)/python -m benchmarks.accuracy
 
 .venv/.product: pyproject.toml constraints.txt

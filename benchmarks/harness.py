@@ -8,6 +8,14 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
+EVERY_MODEL: dict[str, Any] = {
+    "scenarios.rates": "lmm",
+    "scenarios.inflation": "vasicek",
+    "scenarios.yields": "mean-reverting",
+    "scenarios.credit": "jlt",
+    "scenarios.equity_volatilities": {1: 0.22, 5: 0.19, 10: 0.2},
+}
+
 
 @dataclass(frozen=True)
 class Run:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import proxalm
-from benchmarks.harness import Report
+from benchmarks.harness import EVERY_MODEL, Report
 
 SEEDS = range(1, 21)
 CRASH = {"equity": -0.5, "property": -0.3}
@@ -36,16 +36,31 @@ def measure(report: Report, name: str, folder: Path, settings: dict[str, Any]) -
         report.figure(f"{name}, {case}: seeds of {len(SEEDS)} above 0.05%", (by_seed > 0.05).sum())
 
 
+def measure_every_model(report: Report, name: str, folder: Path, settings: dict[str, Any]) -> None:
+    books = [proxalm.load_book(folder, settings | EVERY_MODEL | {"scenarios.seed": seed}) for seed in SEEDS]
+    percent = 100 * np.abs([proxalm.value(book, scenarios=3000).leakage for book in books])
+    report.figure(f"{name}, every model: % on the book's own seed", percent[0], at_most=0.1)
+    report.figure(f"{name}, every model: % on the worst of {len(SEEDS)} seeds", percent.max(), at_most=0.1)
+
+
 def main() -> None:
     report = Report()
     logging.disable(logging.WARNING)
+    public = os.environ.get("PROXALM_PUBLIC_DATA")
     with tempfile.TemporaryDirectory() as scratch:
-        measure(report, "Sample", proxalm.init(scratch), {})
-    if public := os.environ.get("PROXALM_PUBLIC_DATA"):
-        curve = {"curve.file": "../../data/eiopa/EIOPA_RFR_20201231_Term_Structures.xlsx"}
-        measure(report, "Public, 2020 curve", Path(public) / "books/public", curve)
-    else:
-        print("The public book is skipped: PROXALM_PUBLIC_DATA is not set.")
+        sample = proxalm.init(scratch)
+        measure(report, "Sample", sample, {})
+        measure_every_model(report, "Sample", sample, {})
+        if public:
+            data, book = Path(public).resolve() / "data", Path(public) / "books/public"
+            negative = {"curve.file": str(data / "eiopa/EIOPA_RFR_20201231_Term_Structures.xlsx")}
+            matrix = {"scenarios.jlt.transitions": str(data / "credit/sp_1981-2016.csv")}
+            measure(report, "Public, 2020 curve", book, negative)
+            measure_every_model(report, "Sample, 2020 curve", sample, matrix | negative)
+            measure_every_model(report, "Public, 2025 curve", book, matrix)
+            measure_every_model(report, "Public, 2020 curve", book, matrix | negative)
+        else:
+            print("The public files are skipped: PROXALM_PUBLIC_DATA is not set.")
     report.exit()
 
 
