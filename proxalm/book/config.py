@@ -1,25 +1,24 @@
 """Reads `book.toml` into `Settings`, and fingerprints what it points at."""
 
-import glob
 import hashlib
 import json
 import tomllib
 import typing
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from proxalm.book.scenario_sets import scenario_sets
 from proxalm.book.sections import Source
 from proxalm.book.settings import FORMAT, Settings
 from proxalm.book.text import decode, read_bytes
 from proxalm.errors import InputError, suggest
 
 _NO_EFFECT_ON_MODELS = {"format", "name", "solvency"}
-_OPTIONAL_SCENARIO_FILES = ("inflation", "dividend_yield", "rent_yield")
 
 
 @dataclass(frozen=True)
@@ -44,34 +43,10 @@ class Config:
         found += [(key, getattr(s, key)) for key in ("policies", "curve", "mortality", "lapses", "runs")]
         if s.mortality:
             found += [("mortality", s.mortality.male), ("mortality", s.mortality.female)]
-        market = (s.scenarios.swaptions, s.scenarios.jlt.transitions, *self.scenario_files().values())
-        found += [("scenarios", source) for source in market]
+        found += [("scenarios", source) for source in (s.scenarios.swaptions, s.scenarios.jlt.transitions)]
+        for files in scenario_sets(self.folder, s).values():
+            found += [("scenarios", source) for source in files.values()]
         return [(section, source) for section, source in found if source and source.file]
-
-    def scenario_files(self) -> dict[str | int, Source]:
-        """The imported scenarios: each series under its name, and each year's curves under the year."""
-        files, horizon = self.settings.scenarios.files, self.settings.horizon
-        if files is None:
-            return {}
-        folder = PurePosixPath(files.folder.replace("\\", "/"))
-        names: dict[str | int, str] = {name: getattr(files, name) for name in ("deflator", "equity", "property")}
-        for name in _OPTIONAL_SCENARIO_FILES:
-            if name in files.model_fields_set or (self.folder / folder / getattr(files, name)).exists():
-                names[name] = getattr(files, name)
-        if not (self.folder / folder).is_dir():
-            raise InputError(f"book.toml, [scenarios.files]: no folder {self.folder / folder}. Correct the path.")
-        for year in range(horizon + 1):
-            name = files.curves.replace("\\", "/").replace("{year}", str(year))
-            pattern = "*".join(map(glob.escape, name.split("*")))
-            matches = glob.glob(pattern, root_dir=self.folder / folder)  # noqa: PTH207 (Path.glob refuses absolute ones)
-            if len(matches) != 1:
-                fix = f"Give the curves of every year, or set horizon = {year - 1}" if year > 1 and not matches else ""
-                raise InputError(
-                    f"book.toml, [scenarios.files]: {len(matches) or 'no'} files match {folder / name}, the curves "
-                    f"of year {year} of {horizon}. {fix or 'Correct the name in curves'}."
-                )
-            names[year] = matches[0]
-        return {key: Source(file=str(folder / name), decimal=files.decimal) for key, name in names.items() if name}
 
     def files(self) -> list[Path]:
         return [self.path, *(self.locate(source) for _, source in self.sources())]
@@ -185,7 +160,11 @@ def _keys_at(location: tuple[int | str, ...]) -> list[str]:
 
 def _without_paths(content: Any) -> Any:
     if isinstance(content, dict):
-        return {key: _without_paths(value) for key, value in content.items() if key not in ("file", "folder")}
+        return {
+            key: _without_paths(value)
+            for key, value in content.items()
+            if key not in ("file", "folder", "rates_up", "rates_down")
+        }
     if isinstance(content, list):
         return [_without_paths(value) for value in content]
     return content

@@ -19,6 +19,7 @@ from proxalm.regulation import CURVE_RULES, rules_in_force
 
 _SCHEMA: Schema = {"maturity": ("maturite",), "rate": ("taux",), "swap_rate": ("taux_swap",)}
 _SWAP_KEY = r"IR_SWAP/RATE/.*/(\d+)Y"
+_EURO_LIQUID_YEARS = CURVE_RULES.first_smoothing_point
 _NEEDS_UFR = ("extrapolation", "last_liquid_point", "alpha", "last_liquid_forward")
 
 
@@ -61,13 +62,15 @@ def _from_table(config: Config, source: CurveSource, day: date) -> tuple[Curve, 
         raise InputError(f'book.toml, [curve]: {needing[0]} needs the ultimate forward rate. Add it: ufr = "3.3%".')
     table = read_quotes(config.locate(source), source, _SCHEMA, _SWAP_KEY, ("maturity", "swap_rate"), day)
     quotes = _read_rates(table, source, gaps_expected=source.ufr is not None)
+    if "country" in source.model_fields_set:
+        table.warnings.append(f"book.toml: curve.country changes nothing, since {source.file} is not EIOPA's workbook.")
     if source.ufr is None:
         return Curve(quotes.spot()), table.finish()
-    source = _settled(source, day, int(quotes.maturity[-1]))
-    if source.extrapolation == "smith-wilson" and source.last_liquid_point == int(quotes.maturity[-1]) > 50:
+    unset, source = source.last_liquid_point is None, _settled(source, day, int(quotes.maturity[-1]))
+    if unset and source.last_liquid_point == int(quotes.maturity[-1]) > _EURO_LIQUID_YEARS:
         table.warnings.append(
             f"{source.file}: the table runs to {quotes.maturity[-1]:g} years, so the ufr acts only beyond that. "
-            "To extrapolate from earlier, set last_liquid_point in [curve]."
+            f"Set last_liquid_point in [curve]: the euro's is {_EURO_LIQUID_YEARS}."
         )
     return _adjusted(_extrapolate(quotes, source), source), table.finish()
 

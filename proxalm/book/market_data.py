@@ -7,11 +7,12 @@ import numpy as np
 
 from proxalm.arrays import Array, group_rows
 from proxalm.book.config import Config
-from proxalm.book.model import Fund, Reading, Swaptions
+from proxalm.book.model import Fund, Imported, Reading, Swaptions
 from proxalm.book.quotes import read_quotes
 from proxalm.book.scenario_files import read_scenario_files
 from proxalm.book.scenario_settings import ScenarioSettings
 from proxalm.book.sections import Source
+from proxalm.book.settings import Settings
 from proxalm.book.table import Limits, Schema, Table
 from proxalm.book.transitions import ILLUSTRATIVE, read_transitions
 from proxalm.errors import InputError
@@ -33,12 +34,10 @@ def read_market_data(config: Config, fund: Fund, readings: list[Reading], warnin
     if s.credit == "jlt":
         fund = replace(fund, transitions=_credit_data(config, fund, readings, warnings))
     if s.files:
-        imported = read_scenario_files(config, fund, readings, warnings)
-        fund = replace(fund, imported=imported).changed("scenarios", count=len(imported.deflator))
-        if imported.inflation is None and fund.settings.expenses.per_policy:
-            warnings.append("The scenario files hold no inflation, so expenses grow at expenses.inflation.")
-    if idle := _idle_settings(s):
-        warnings.append(f"book.toml, [scenarios]: {', '.join(idle)} changes nothing with the models chosen. Check it.")
+        fund = read_scenario_files(config, fund, readings, warnings)
+    if idle := _replaced_by_files(config.settings, fund.imported) if fund.imported else _idle_settings(s):
+        cause = "imported scenarios" if fund.imported else "the models chosen"
+        warnings.append(f"book.toml: with {cause}, these settings change nothing: {', '.join(idle)}.")
     return fund
 
 
@@ -65,9 +64,19 @@ def _idle_settings(s: ScenarioSettings) -> list[str]:
         "jlt": s.credit != "jlt",
         "equity_volatility": bool(s.equity_volatilities),
     }
-    if s.files:
-        idle = {"jlt": idle["jlt"], **{key: getattr(s, key) != "fixed" for key in ("inflation", "yields")}}
-    return [key for key, unused in idle.items() if unused and key in s.model_fields_set]
+    keys = [key for key, unused in idle.items() if unused and key in s.model_fields_set]
+    pairs = [(one, other) for one, others in s.correlations.items() for other in others]
+    keys += [f"correlations.{one}.{other}" for one, other in pairs if not {one, other} <= set(s.drivers_in_use())]
+    return [f"scenarios.{key}" for key in keys]
+
+
+def _replaced_by_files(settings: Settings, imported: Imported) -> list[str]:
+    s = settings.scenarios
+    used = {"files", "swaptions", "credit", *(("jlt", "seed") if s.credit == "jlt" else ())}
+    used |= {key for key in ("dividend_yield", "rent_yield") if getattr(imported, key) is None}
+    used |= {"count"} if s.count == len(imported.deflator) else set()
+    keys = [f"scenarios.{key}" for key in ScenarioSettings.model_fields if key in s.model_fields_set - used]
+    return keys + ["expenses.inflation"] * (imported.inflation is not None and bool(settings.expenses.inflation))
 
 
 def _read_swaptions(config: Config, source: Source) -> tuple[Swaptions, Reading]:

@@ -1,7 +1,7 @@
 """What a book holds once it is read. Every object is frozen, and its arrays are read-only."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -24,7 +24,7 @@ class _Arrays:
             value.setflags(write=False)
 
     def columns(self) -> dict[str, Any]:
-        named = {field.name: getattr(self, field.name) for field in fields(self)}
+        named = {part.name: getattr(self, part.name) for part in fields(self)}
         return {name: value for name, value in named.items() if isinstance(value, np.ndarray)}
 
     def take(self, rows: Ints) -> Self:
@@ -215,6 +215,7 @@ class Fund:
     transitions: Array | None = None  # [rating, rating or default] yearly probabilities, with stochastic credit
     swaptions: Swaptions | None = None
     imported: Imported | None = None
+    imported_shocks: Mapping[str, Imported] = field(default_factory=dict)  # under "rates_up" and "rates_down"
 
     def changed(self, section: str, **values: Any) -> "Fund":
         return replace(self, settings=self.settings.changed(section, **values))

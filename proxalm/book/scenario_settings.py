@@ -63,6 +63,8 @@ class ScenarioFiles(Section):
     """An insurer's own scenarios. The default names are those of an export."""
 
     folder: str = "."
+    rates_up: str | None = None  # the folders of the same files, generated on the shocked curves of the SCR
+    rates_down: str | None = None
     deflator: str = "deflator.csv"
     curves: str = "curve_{year}.csv"
     equity: str = "equity.csv"
@@ -73,6 +75,10 @@ class ScenarioFiles(Section):
     first: Annotated[Whole, Field(ge=2, le=MAX_SCENARIOS)] | None = None
     match: bool = False
     decimal: Literal[".", ","] | None = None
+
+    def folders(self) -> dict[str, str]:
+        named = {"base": self.folder, "rates_up": self.rates_up, "rates_down": self.rates_down}
+        return {name: folder for name, folder in named.items() if folder is not None}
 
     @model_validator(mode="after")
     def _a_curve_file_a_year(self) -> Self:

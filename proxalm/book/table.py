@@ -81,6 +81,11 @@ class Table:
         used = set(self._position.values())
         return [heading for at, heading in enumerate(self.header) if heading and at not in used]
 
+    def unnamed(self) -> list[int]:
+        """The columns, from 1, that have no heading yet hold more than a numbering of the rows."""
+        cells = {at: column.text for at, column in enumerate(self._grid.columns, 1) if not self.header[at - 1]}
+        return [at for at, text in cells.items() if not np.asarray(pc.match_substring_regex(text, r"^\d*$")).all()]
+
     def assume(self, name: str, meaning: str) -> None:
         """Record what stands for a column, if it is absent."""
         if not self.has(name):

@@ -23,6 +23,7 @@ _CONDITIONS: tuple[Shocks, ...] = (
 )
 _GUARANTEE_BANDS = 8
 _RUN_OFF_YEARS = (1, 2, 4, 7, 10, 14, 19, 25, 32, 40)
+_COUNT_KEPT = 1e-3
 _PREMIUM_YEARS = 10  # how many yearly premiums weigh as much as a reserve
 _VALUE_WEIGHT = 5  # values per euro differ by less than run-offs do
 _RATE_WEIGHT = 20  # and so do rates
@@ -66,6 +67,8 @@ class Compressor:
             premium = sum_by(labels[self._cell], policies.count * policies.premium)
             if len(self._replays[0].projection.lines.partial):
                 premium = calibrate(premium, *self._premium_targets(rows))
+            if premium.any():  # a premium is for each policy, so a point that pays one must keep some
+                count = (1 - _COUNT_KEPT) * count + _COUNT_KEPT * sum_by(labels[self._cell], policies.count)
         premium = np.divide(premium, count, out=np.zeros(len(rows)), where=count > 0)
         return replace(policies.take(rows), reserve=reserve, count=count, premium=premium).take(np.argsort(rows))
 

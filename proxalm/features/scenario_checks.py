@@ -25,6 +25,7 @@ from proxalm.results import Result
 
 _EXPORTED_MATURITIES = 30
 _PUBLISHED_YEARS = 150
+_YIELDS = ("dividend_yield", "rent_yield")
 _FEW = 500
 
 
@@ -89,8 +90,11 @@ class ScenarioReport(Result):
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"{folder}: cannot be created ({error.strerror}). Choose another folder.") from None
+        # What is fixed stays a setting of the book that reads these files.
+        fixed = {"inflation": self.models["inflation"]} | dict.fromkeys(_YIELDS, self.models["yields"])
         for name, frame in self.series().items():
-            write_table(frame.reset_index(), folder / f"{name}.csv")
+            if fixed.get(name) != "fixed":
+                write_table(frame.reset_index(), folder / f"{name}.csv")
         for year in track(range(len(self._paths.maturities)), "Writing the curves"):
             prices = self._paths.zero_coupon[:, year, 1 : self._paths.maturities[year] + 1]
             rates = prices ** (-1 / np.arange(1, prices.shape[1] + 1)) - 1

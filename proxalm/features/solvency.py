@@ -1,8 +1,9 @@
 """The solvency ratio under the standard formula, after any shocks."""
 
 import logging
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -43,16 +44,17 @@ class Solvency(Position):
 
     def table(self) -> pd.DataFrame:
         """Every figure, a row each, for a spreadsheet."""
-        frames = []
+        rows: list[dict[str, Any]] = []
         for position in filter(None, (self, self.compared)):
-            totals = [(f.name, getattr(position, f.name)) for f in fields(Position)]
-            rows = [("total", name, value, None, None) for name, value in totals if isinstance(value, float)]
-            for part, charges in (("module", position.modules), ("shock", position.losses)):
-                rows += [(part, name, None, charge.gross, charge.net) for name, charge in charges.items()]  # type: ignore[misc]
-            frames.append(
-                pd.DataFrame(rows, columns=["part", "name", "value", "gross", "net"]).assign(rules=position.rules)
-            )
-        return pd.concat(frames, ignore_index=True)
+            figures = {name: x for name, x in position.to_dict().items() if isinstance(x, float)}
+            parts: dict[str, dict[str, Any]] = {"total": {name: {"value": x} for name, x in figures.items()}}
+            parts["module"] = {n: vars(c) | {"note": position.retained.get(n)} for n, c in position.modules.items()}
+            parts["shock"] = {name: vars(loss) for name, loss in position.losses.items()}
+            for part, lines in parts.items():
+                rows += [{"rules": position.rules, "part": part, "name": name, **x} for name, x in lines.items()]
+        for part in ("assumptions", "not_covered", "warnings"):
+            rows += [{"rules": self.rules, "part": part, "note": text} for text in getattr(self, part)]
+        return pd.DataFrame(rows, columns=["rules", "part", "name", "value", "gross", "net", "reserves_hit", "note"])
 
 
 def scr(
@@ -107,6 +109,11 @@ def _doubts(fund: Fund, position: Position) -> list[str]:
             f"The net BSCR is above the gross one by {position.net_bscr - position.bscr:,.0f}: the shocks raise "
             "discretionary benefits or dynamic lapses. The formula does not add that to the SCR."
         )
+    if position._margin_left_out > 0.01 * position.risk_margin:
+        doubts.append(
+            "Life shocks cost more net than gross, as they raise discretionary benefits. The formula leaves that out "
+            f"of the risk margin, which on the net charges would be higher by {position._margin_left_out:,.0f}."
+        )
     if position.mcr > position.scr:
         floor = capital.mcr_floor(fund.settings.valuation_date, RULES["2016"])
         doubts.append(f"The MCR is its absolute floor of {floor:,.0f}, above the SCR. Check that amounts are in euros.")
@@ -125,10 +132,15 @@ def _assumptions(fund: Fund, shocks: Shocks, reviewed: bool) -> list[str]:
         said.append("Operational risk rests on provisions alone: set solvency.earned_premiums.")
     if not fund.settings.balance.tax_rate:
         said.append("There is no deferred tax: set balance.tax_rate.")
-    if fund.imported:
-        said.append("For the rate shocks, the imported scenarios are shifted, not generated again.")
+    if fund.imported and len(fund.imported_shocks) < 2:
+        said.append(
+            "For the rate shocks, the imported scenarios are shifted, with the same normal volatilities. To use "
+            "sets generated on the shocked curves, give scenarios.files.rates_up and rates_down."
+        )
     if reviewed:
         said.append("The rules of 2027 come from transcriptions: check them against the Official Journal.")
+        if fund.curve.ufr is None:
+            said.append("The curve has no UFR, so its last forward rate stands for one in the rate shocks of 2027.")
         if fund.curve.smoothing is None:
             said.append(
                 "The base curve and its volatility adjustment are the book's under any rules. If it was not built "

@@ -28,6 +28,7 @@ from proxalm.results import Result
 log = logging.getLogger(__name__)
 _METHODS = ("full", "flexing")
 _HIGH_LEAKAGE = 0.002
+_BROKEN_FILES = 0.10  # leakage that no sampling error explains
 _FEW_SCENARIOS = 100
 _WINDFALL = 0.25  # a yearly rate that no insurer would credit
 
@@ -151,11 +152,18 @@ def doubts_about(run: Projection, forward: Projection) -> list[str]:
     doubts = []
     if 1 < len(run.totals) < _FEW_SCENARIOS:
         doubts.append(f"{len(run.totals)} scenarios are too few to value the options. Use 1,000 or more.")
-    if abs(run.leakage) > _HIGH_LEAKAGE:
+    if run.fund.imported and len(run.totals) > 1 and abs(run.leakage) > _HIGH_LEAKAGE:
+        doubts.append(
+            f"Leakage is {run.leakage:.2%} of the assets: the imported scenarios are too few, or are not "
+            "martingales. Test them with `proxalm scenarios`."
+        )
+        if abs(run.leakage) > _BROKEN_FILES:
+            raise InputError(doubts[-1])
+    elif abs(run.leakage) > _HIGH_LEAKAGE:
         doubts.append(f"Leakage is {run.leakage:.2%} of the assets: this run is imprecise. Use more scenarios.")
     years = forward.accounts[0]
     windfall = years["profit_reserve_released"] * (years["bonus"] > _WINDFALL)
-    if windfall.sum() > 0.001 * forward.be:
+    if windfall.sum() > 0.001 * abs(forward.be):
         doubts.append(
             f"From year {np.flatnonzero(windfall)[0] + 1}, {windfall.sum():,.0f} of profit reserve is credited to "
             "the few reserves that remain, which distorts their BE and the VIF. Check the terms and the horizon."

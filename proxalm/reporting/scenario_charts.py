@@ -39,7 +39,7 @@ def scenario_chart(name: str, report: ScenarioReport, ending: str) -> bytes:
         key for key in _FANS if key in series and (key.startswith("rate") or np.ptp(series[key], axis=0).max() > 1e-9)
     ]
     fans: list[Callable[[Axes], None]] = [partial(_fan, key, series[key]) for key in moving]
-    tests: list[Callable[[Axes], None]] = [partial(_test, test) for test in report.tests]
+    tests: list[Callable[[Axes], None]] = [partial(_test, test, report.matched) for test in report.tests]
     if report.calibration:
         tests.append(partial(_fit, report.calibration))
     rows = [-(-len(panels) // _COLUMNS) for panels in (fans, tests)]
@@ -70,9 +70,12 @@ def _legends(report: ScenarioReport) -> list[list[Patch | Line2D]]:
     return [
         [Line2D([], [], color=_BLUE, label="Median"), *reversed(ranges)],
         [
-            Line2D([], [], color=_ORANGE, label="Error before moment matching"),
-            Line2D([], [], color=_BLUE, label="Error after"),
-            Patch(color=_GREY, label=f"{report.confidence:.0%} band, for all tests together"),
+            Line2D([], [], color=_ORANGE, label="Error before moment matching" if report.matched else "Error"),
+            *[Line2D([], [], color=_BLUE, label="Error after")] * report.matched,
+            Patch(
+                color=_GREY,
+                label=f"{report.confidence:.0%} band{' before matching' * report.matched}, for all tests together",
+            ),
         ],
     ]
 
@@ -81,18 +84,19 @@ def _fan(key: str, paths: pd.DataFrame, axes: Axes) -> None:
     for low, opacity in _RANGES.items():
         axes.fill_between(paths.columns, *np.quantile(paths, [low, 1 - low], axis=0), color=_BLUE, alpha=opacity, lw=0)
     axes.plot(paths.columns, paths.median(), color=_BLUE)
-    if key in ("equity", "property"):
+    high = axes.get_ylim()[1]
+    if key in ("equity", "property") and high > 8 * np.quantile(paths, 0.01, axis=0).min():
         axes.set_yscale("log")
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axes.yaxis.set_minor_formatter(NullFormatter())
-    elif key != "credit_premium":
+    elif key not in ("equity", "property", "credit_premium"):
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.set_title(_FANS[key], fontsize=10)
     _in_years(axes)
 
 
-def _test(test: ScenarioTest, axes: Axes) -> None:
+def _test(test: ScenarioTest, matched: bool, axes: Axes) -> None:
     figures = [(p.expected, p.before, p.after, p.before_band) for p in test.points]
     expected, before, after, band = np.array(figures).T
     scale, years = np.where(expected == 0, 1, expected), [point.year for point in test.points]
@@ -106,7 +110,7 @@ def _test(test: ScenarioTest, axes: Axes) -> None:
         labels = [point.label.replace(" into ", "×").removesuffix(" years") for point in test.points]
         axes.set_xticks(places, labels, rotation=90 if len(labels) > 7 else 0)
         axes.use_sticky_edges = False
-    for mean, colour in ((before, _ORANGE), (after, _BLUE)):
+    for mean, colour in ((before, _ORANGE), (after, _BLUE))[: 1 + matched]:
         axes.plot(places, (mean - expected) / scale, color=colour, marker=marker, linestyle=line, markersize=3.5)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.set_title(test.name + ("" if test.passed else ": FAILS"), fontsize=10, color="black" if test.passed else _RED)
@@ -120,7 +124,7 @@ def _fit(fit: Calibration, axes: Axes) -> None:
         expiry, market, model = np.array([(q.expiry, q.market, q.model) for q in fit.quotes if q.tenor == tenor]).T
         axes.plot(expiry, 1e4 * model, color=colour, label=f"{tenor}-year swap")
         axes.plot(expiry, 1e4 * market, "o", color=colour, markersize=3)
-    axes.set_title("Normal volatility, bp: model and quotes", fontsize=10)
+    axes.set_title("Volatility, bp: model (lines), quotes (dots)", fontsize=10)
     axes.set_xlabel("Expiry, in years", fontsize=8)
     axes.legend(frameon=False, fontsize=8)
 

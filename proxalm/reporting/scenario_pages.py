@@ -19,7 +19,8 @@ def scenario_page(book: Book, report: ScenarioReport) -> Group:
     models = ", ".join(f"{risk} {model}" for risk, model in report.models.items())
     columns = ["Test", "Worst point", "Before matching", "Band", "After", "Band", ""]
     method = (
-        f"Each figure is the mean over scenarios less its true value, as a share of that value. The bands hold "
+        "A test shows the point that comes nearest to its band, or goes furthest past it. Each figure is the mean "
+        "over scenarios less its true value, as a share of that value. The bands hold "
         f"together {report.confidence:.0%} of the time. Valuations use the scenarios "
         f"{'after' if report.matched else 'before'} matching."
     )

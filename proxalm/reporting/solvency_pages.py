@@ -43,7 +43,10 @@ def solvency_page(book: Book, result: Solvency) -> Group:
     modules.append(["Basic SCR", *(amount(x) for p in positions for x in (p.bscr, p.net_bscr))])
     totals = [[label, *(_totals(p)[label] for p in positions)] for label in _totals(result)]
     method = "Deterministic: options have no time value." if result.scenarios == 1 else ""
-    method = method or f"{result.scenarios:,} scenarios. Standard error of the BE: {amount(result.be_standard_error)}."
+    method = method or (
+        f"{result.scenarios:,} scenarios. Standard errors: {amount(result.be_standard_error)} on the BE, "
+        f"{100 * result.ratio_standard_error:.1f} points on the ratio."
+    )
     return Group(
         heading(f"{book.name} at {book.fund.settings.valuation_date}. {describe(result.shocks)}"),
         heading(" ".join(map(_sentence, positions))),

@@ -73,3 +73,10 @@ def test_model_points_carry_the_premiums(tmp_path):
     points, policies = result.model_points(), book.fund.policies
     assert points["count"] @ points.premium == pytest.approx(policies.count @ policies.premium)
     assert abs(result.be_error) < 5e-4 and max(s.tolerance_used for s in result.sensitivities) < 1
+
+
+def test_a_few_model_points_with_premiums_read_back(tmp_path):
+    result = proxalm.compress(small_book(tmp_path, PREMIUMS, policies=random_policies(300, 4, [0, 0.02])), points=30)
+    result.model_points().to_csv(tmp_path / "points.csv", index=False)
+    value = proxalm.value(proxalm.load_book(tmp_path, PREMIUMS | {"policies.file": "points.csv"}))
+    assert value.be == pytest.approx(result.be * (1 + result.be_error))

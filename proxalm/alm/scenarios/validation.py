@@ -21,7 +21,7 @@ from proxalm.results import Result
 CONFIDENCE = 0.99
 EXPIRIES, TENORS = (1, 2, 5, 10, 20), (1, 5, 10, 20)
 _BOND_YEARS = 10
-_SMALL_SET, _SCRAMBLES_COMPARED = 1000, 32
+_SMALL_SET, _SCRAMBLES_COMPARED = 5000, 32
 _FROZEN_WEIGHTS = 0.01  # the error of the Libor model's swaption formula, seen at the longest expiry and tenor
 _ROUNDING = 1e-9
 _IMMATERIAL = 1e-4  # added to every band, as a share of the true value
@@ -70,7 +70,7 @@ def run_tests(fund: Fund, raw: Scenarios, matched: Scenarios) -> tuple[ScenarioT
 
     samples = [list(_samples(fund, paths)) for paths in (raw, matched)]
     errors = [_errors(fund, found, match) for found, match in zip(samples, (False, True), strict=True)]
-    draws = len(raw.deflator) if fund.imported else max(len(raw.deflator) // 2, _SCRAMBLES_COMPARED)
+    draws = len(raw.deflator) if fund.imported else _SCRAMBLES_COMPARED
     points = sum(len(sample.years) for sample in samples[0])
     width = stdtrit(draws - 1, 1 - (1 - CONFIDENCE) / (2 * points))  # Bonferroni
 
@@ -92,20 +92,22 @@ def _errors(fund: Fund, samples: list[_Sample], matched: bool) -> list[Array]:
 
     Generated ones get the larger of two estimates. One compares scrambles; a small set has too few, so other
     seeds add some. The other takes pairs of mirror images as independent, which sees heavy tails better.
+    Options have none, and get the first alone where there are scrambles enough.
     """
     s = fund.settings.scenarios
     if fund.imported:
         return [_deviation(sample.values) / np.sqrt(s.count) for sample in samples]
     edges, (first, mirror) = scramble_edges(s.count), mirror_pairs(s.count)
     scrambles, sets = len(edges) - 1, [samples]
-    while s.count < _SMALL_SET and len(sets) * scrambles < _SCRAMBLES_COMPARED:
+    while s.count <= _SMALL_SET and len(sets) * scrambles < _SCRAMBLES_COMPARED:
         other = fund.changed("scenarios", seed=s.seed + len(sets))
         sets.append(list(_samples(other, generate(other, matched=matched, longest=max(TENORS)))))
     errors = []
     for same in zip(*sets, strict=True):
         means = np.vstack([np.add.reduceat(sample.values, edges[:-1]) / np.diff(edges)[:, None] for sample in same])
         pairs = np.vstack([(sample.values[first] + sample.values[mirror]) / 2 for sample in same])
-        by_pairs = _deviation(pairs) / np.sqrt(len(first)) if len(first) else 0.0
+        needed = len(first) and (same[0].kind == "martingale" or len(means) < _SCRAMBLES_COMPARED)
+        by_pairs = _deviation(pairs) / np.sqrt(len(first)) if needed else 0.0
         errors.append(np.maximum(_deviation(means) / np.sqrt(scrambles), by_pairs))
     return errors
 

@@ -54,6 +54,7 @@ class Losses:
         self._few = int(edges[edges >= min(_FEW, edges[-1])][0])
         self._on_few: WeakKeyDictionary[Case, float] = WeakKeyDictionary()  # the BE, for each case seen
         self._guarantees: WeakKeyDictionary[Case, float] = WeakKeyDictionary()
+        self._noise: WeakKeyDictionary[Case, Array] = WeakKeyDictionary()
         self.run = self._run(self.base)
         self.sample = self._run(self.base, few=True, keep_accounts=True)
         self.guaranteed_be = self._provisions(self.base, self.run.be).gross
@@ -68,13 +69,16 @@ class Losses:
         fall = self.base.fund.assets.market_value - case.fund.assets.market_value
         return Loss(fall + after.gross - before.gross, fall + after.net - before.net)
 
+    def noise(self, case: Case) -> Array:
+        """How far the BE of each scramble is from their mean, for a case that `of` has valued."""
+        return self._noise[case]
+
     def market_cases(self, rules: StandardFormula, adjustment: float) -> Iterator[tuple[str, Case]]:
         fund, base = self.base.fund, self.base
         for name, up in (("rates_up", True), ("rates_down", False)):
-            yield (
-                name,
-                self._on_new_curve(stresses.shift_rates(fund, market.rate_shift(fund.curve, up, rules)), base.lines),
-            )
+            shocked = stresses.shift_rates(fund, market.rate_shift(fund.curve, up, rules))
+            shocked = replace(shocked, imported=fund.imported_shocks.get(name, fund.imported))
+            yield name, self._on_new_curve(shocked, base.lines)
         for name, fall in market.equity_falls(fund.assets.equity_types, adjustment, rules).items():
             yield name, replace(base, fund=stresses.scale_holding(fund, "equity", -fall)) if fall else base
         yield "property", replace(base, fund=stresses.scale_holding(fund, "real_estate", -rules.property))
@@ -133,6 +137,8 @@ class Losses:
         scenarios = first_paths(case.scenarios, self._few) if few else case.scenarios
         run = run_on(scenarios, case.fund, self._grouping, case.lines, keep_accounts)
         self._on_few[case] = float(run.totals["policyholders"][: self._few].mean())
+        if not few:
+            self._noise[case] = run.by_scramble()["be"] - run.be
         return run
 
     def _provisions(self, case: Case, be: float | None = None) -> Loss:

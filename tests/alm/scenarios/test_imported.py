@@ -51,7 +51,43 @@ def test_exported_scenarios_give_the_same_value_when_read_back(tmp_path):
         assert (back.be, back.vif, back.guaranteed_be) == pytest.approx(
             (there.be, there.vif, there.guaranteed_be), 1e-9
         )
-    assert imported.warnings == () and proxalm.scenarios(imported).passed
+    assert proxalm.scenarios(imported).passed
+    assert imported.warnings == (
+        "book.toml: with imported scenarios, these settings change nothing: expenses.inflation.",
+    )
+
+
+def test_what_was_fixed_stays_a_setting_after_an_export(exported):
+    changed = SHORT | {"expenses.inflation": 0.06, "scenarios.dividend_yield": 0.05}
+    generated, imported = (proxalm.load_book(exported.config.folder, changed | more) for more in ({}, FILES))
+    assert proxalm.value(imported).be == pytest.approx(proxalm.value(generated).be, rel=1e-9) and not imported.warnings
+
+
+def test_sets_generated_on_the_shocked_curves_give_the_generators_own_scr(tmp_path):
+    """Under the Libor model, volatility moves with rates, which a shift cannot know."""
+    book = small_book(tmp_path, SHORT | {"scenarios.rates": "lmm", "scenarios.lmm.shift": 0.02}, assets=RATED)
+    generated, folders = proxalm.scr(book), {}
+    for name, spot in generated.curves.items():
+        curve = "maturity,rate\n" + "".join(f"{year},{rate!r}\n" for year, rate in enumerate(spot, 1))
+        shocked = small_book(tmp_path / "maker", book.config.overrides, curve=curve)
+        folders[f"scenarios.files.{name.replace('base', 'folder')}"] = (
+            proxalm.scenarios(shocked).export(tmp_path / name).name
+        )
+    given, shifted = (
+        proxalm.scr(proxalm.load_book(tmp_path, SHORT | files)).losses["rates_up"].net
+        for files in (folders, {"scenarios.files.folder": "base"})
+    )
+    assert given == pytest.approx(generated.losses["rates_up"].net, rel=1e-7) != pytest.approx(shifted, rel=1e-3)
+    with pytest.raises(proxalm.InputError, match="go the wrong way for rates_up"):
+        proxalm.load_book(tmp_path, SHORT | folders | {"scenarios.files.rates_up": "rates_down"})
+
+
+def test_files_that_leak_a_tenth_of_the_assets_give_no_value(folder):
+    edit(folder / "set/deflator.csv", lambda deflator: 1 / deflator)
+    book = proxalm.load_book(folder, SHORT | FILES)
+    assert "set/deflator.csv: deflated, cash earns +4" in book.warnings[0]
+    with pytest.raises(proxalm.InputError, match="are not martingales"):
+        proxalm.value(book)
 
 
 def test_shifting_hull_white_files_is_generating_them_again(exported):
@@ -83,6 +119,7 @@ def test_files_with_a_wrong_drift_fail_and_matching_repairs_them(folder, cli):
     plain, matched = (
         proxalm.value(proxalm.load_book(folder, SHORT | FILES | {"scenarios.files.match": m})) for m in (0, 1)
     )
+    assert "set/property.csv: deflated, the index earns -3.5" in plain.warnings[0]
     assert plain.leakage > 0.01 > 0.001 > abs(matched.leakage)
 
 
@@ -103,6 +140,8 @@ def test_an_edited_file_changes_the_books_fingerprint(folder):
         ("equity", lambda f: f - 1, r'set/equity.csv, row 2, column "0": 0.0 is not above 0'),
         ("deflator", lambda f: 100 * f, "a deflator starts at 1"),
         ("curve_2", lambda f: 100 * f, "Rates are decimals"),
+        ("curve_1", lambda f: f.rename(columns={"1": ""}), "column 2 holds values under no heading"),
+        ("equity", lambda f: f[::-1], 'set/equity.csv, column "scenario": "200" stands where set/deflator.csv has "1"'),
         ("curve_0", lambda f: f.cumsum() / 200, "start from different curves"),
         ("property", lambda f: f.add_prefix("year "), "are not years in rising order"),
     ],
@@ -126,6 +165,11 @@ def test_simbels_files_value_a_book(tmp_path, public_data):
     s = generate(book.fund)
     assert s.deflator[0, 1] == pytest.approx(1.003026792) and s.zero_coupon[0, 0, 10] == pytest.approx(1.00571**-10)
     assert proxalm.scenarios(book).passed and proxalm.scr(book).scenarios == 30
+    shocked = {
+        f"scenarios.files.rates_{way}": overrides["scenarios.files.folder"] + f"_{way}" for way in ("up", "down")
+    }
+    given = proxalm.scr(proxalm.load_book(tmp_path, overrides | shocked)).losses["rates_up"].net
+    assert given == pytest.approx(proxalm.scr(book).losses["rates_up"].net, abs=5e-4 * book.fund.assets.market_value)
     fixed = overrides | {"profit_sharing.policy": "none", "lapses.dynamic": "none", "scenarios.files.match": True}
     value = proxalm.value(proxalm.load_book(tmp_path, fixed))
     assert value.be == pytest.approx(value.guaranteed_be, rel=1e-12)

@@ -172,3 +172,8 @@ def test_a_singular_correlation_matrix_is_still_a_correlation_matrix(tmp_path):
 def test_models_that_cannot_hold_are_refused(tmp_path, overrides, message):
     with pytest.raises(proxalm.InputError, match=message):
         small_book(tmp_path, EVERY_MODEL | {f"scenarios.{key}": value for key, value in overrides.items()})
+
+
+def test_settings_of_a_model_that_does_not_run_are_said_to_change_nothing(tmp_path):
+    book = small_book(tmp_path, {"scenarios.lmm.shift": 0.05, "scenarios.correlations.equity.credit": -0.3})
+    assert book.warnings[-1].endswith("change nothing: scenarios.lmm, scenarios.correlations.equity.credit.")

@@ -38,8 +38,8 @@ def test_a_generator_without_volatility_passes(tmp_path):
         (indices, "total_returns", lambda returns: returns * [1, 0.995], "Property"),
         (indices, "price_index", lambda index: index * 1.0005 ** np.arange(index.shape[1]), "Inflation"),
         (credit, "premium_roots", lambda roots: roots + 0.05 * np.arange(roots.shape[1]), "Risky bonds, by rating"),
-        (rates, "forward_volatilities", lambda sigma: 1.2 * sigma, "Swaptions"),
-        (indices, "equity_variances", lambda variances: 1.3 * variances, "Equity puts"),
+        (rates, "forward_volatilities", lambda sigma: 1.1 * sigma, "Swaptions"),
+        (indices, "equity_variances", lambda variances: 1.2 * variances, "Equity puts"),
     ],
 )
 def test_a_wrong_drift_or_volatility_fails(tmp_path, monkeypatch, module, function, spoil, caught):

@@ -162,3 +162,24 @@ def test_an_adjustment_beyond_the_rules_is_refused(tmp_path):
     assert proxalm.scr(book, rules="2027").symmetric_adjustment == 0.12
     with pytest.raises(proxalm.InputError, match="beyond the 10% that the rules of 2016 allow"):
         proxalm.scr(book)
+
+
+def test_the_ratios_standard_error_is_its_spread_over_seeds(tmp_path):
+    fund = {"scenarios.count": 400}
+    results = [proxalm.scr(small_book(tmp_path, fund | {"scenarios.seed": seed}, assets=RATED)) for seed in range(16)]
+    stated = np.sqrt(np.mean([result.ratio_standard_error**2 for result in results]))
+    assert stated == pytest.approx(np.std([result.solvency_ratio for result in results], ddof=1), rel=0.45)
+
+
+def test_a_net_life_charge_that_the_risk_margin_leaves_out_is_said(sample):
+    result = proxalm.scr(sample, {"rates": -0.02}, scenarios=400)
+    assert result.modules["life"].net > result.modules["life"].gross
+    assert any("leaves that out of the risk margin" in warning for warning in result.warnings)
+
+
+def test_a_negative_be_has_a_value_but_no_risk_margin(tmp_path):
+    policies = "age,seniority,reserve,premium\n40,1,1000,500000\n"
+    book = small_book(tmp_path, FIXED | {"premiums.project": True}, policies=policies, curve=flat_curve(0.05))
+    assert proxalm.value(book).be < 0
+    with pytest.raises(proxalm.InputError, match="premiums make the BE negative"):
+        proxalm.scr(book)
