@@ -20,7 +20,9 @@ benchmark: .venv/.benchmarks
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.leakage
 	$(BIN)/python -m benchmarks.reference
+	$(BIN)/python -m benchmarks.peers
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.trust
 
 .venv/.product: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -45,7 +45,7 @@ class Report:
         self._missed = False
 
     def figure(self, label: str, value: float, at_least: float | None = None, at_most: float | None = None) -> None:
-        target = f"at least {at_least:g}" if at_least else f"at most {at_most:g}" if at_most else ""
+        target = ", ".join(f"{words} {x:g}" for words, x in (("at least", at_least), ("at most", at_most)) if x)
         met = (at_least is None or value >= at_least) and (at_most is None or value <= at_most)
         self._missed |= not met
         print(f"{label:<76}{value:>10.4g}  {target}{'' if met else '  MISSED'}", flush=True)

@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+import timeit
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -44,6 +45,25 @@ def best_of_three(book: Path, scenarios: int) -> Run:
     return min((command("value", book, "--scenarios", scenarios) for _ in range(3)), key=lambda run: run.cpu)
 
 
+def batch_speed(report: Report, folder: Path) -> None:
+    """In one process, with the book loaded and its policies grouped: the simulator at its quickest."""
+    book = proxalm.load_book(folder, {"scenarios.count": 3000})
+    # A model's speed depends on its number of runs, not on the book's size, so a small book's model stands in.
+    small = proxalm.init(folder.with_name("small"), 300)
+    proxalm.train(proxalm.load_book(small, {"scenarios.count": 100}), trials=1)
+    model = proxalm.load_surrogate(proxalm.load_book(small, {"scenarios.count": 100}))
+    rng, ranges = np.random.default_rng(0), proxalm.check(book).factors
+    questions = [{name: float(rng.uniform(*ends)) for name, ends in ranges.items()} for _ in range(20_000)]
+    proxalm.value(book)
+    simulator = min(timeit.repeat(lambda: proxalm.value(book, questions[0]), number=5, repeat=5)) / 5
+    surrogate = min(timeit.repeat(lambda: model.ask_batch(questions), "gc.enable()", number=1, repeat=5)) / len(
+        questions
+    )
+    report.figure("490,862 policies, 3,000 scenarios, loaded: milliseconds a valuation", 1e3 * simulator)
+    report.figure("A batch, all factors moved: microseconds a question", 1e6 * surrogate)
+    report.figure("A batch: times faster than the simulator", simulator / surrogate, at_least=1000)
+
+
 def main() -> None:
     report = Report()
     with tempfile.TemporaryDirectory() as scratch:
@@ -64,6 +84,7 @@ def main() -> None:
         report.figure(f"{name}: wall seconds", run.wall)
         report.figure(f"{name}: times lifelib", 490_862 * 3000 * YEARS / run.wall / per_wall, at_least=1000)
         report.figure(f"{name}: peak gigabytes", run.gigabytes, at_most=2)
+        batch_speed(report, folder / "full")
     report.exit()
 
 

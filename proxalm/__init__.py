@@ -8,6 +8,8 @@ from proxalm.version import VERSION
 
 if TYPE_CHECKING:
     from proxalm.book.sample import init
+    from proxalm.experiments.comparison import compare, drift
+    from proxalm.experiments.promotion import promote, versions
     from proxalm.experiments.registry import load_surrogate
     from proxalm.experiments.tracking import train
     from proxalm.features.checking import check
@@ -17,34 +19,45 @@ if TYPE_CHECKING:
     from proxalm.features.solvency import scr
     from proxalm.features.valuing import value
     from proxalm.serving.demo import demo
+    from proxalm.training.proposals import design
 
 __version__ = VERSION
 __all__ = [
     "InputError",
     "check",
+    "compare",
     "compress",
     "demo",
+    "design",
+    "drift",
     "init",
     "load_book",
     "load_surrogate",
+    "promote",
     "scenarios",
     "scr",
     "train",
     "value",
+    "versions",
 ]
 
 # Each function is imported on first use: between them, their libraries take many seconds to load.
 _MODULES = {
     "check": "features.checking",
+    "compare": "experiments.comparison",
     "compress": "features.compression",
     "demo": "serving.demo",
+    "design": "training.proposals",
+    "drift": "experiments.comparison",
     "init": "book.sample",
     "load_book": "features.loading",
     "load_surrogate": "experiments.registry",
+    "promote": "experiments.promotion",
     "scenarios": "features.scenario_checks",
     "scr": "features.solvency",
     "train": "experiments.tracking",
     "value": "features.valuing",
+    "versions": "experiments.promotion",
 }
 
 

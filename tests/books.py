@@ -1,6 +1,7 @@
 """A small synthetic book that tests write and vary."""
 
 import proxalm
+from proxalm.features.factors import FACTORS
 
 SETTINGS = """\
 name = "Small"
@@ -102,6 +103,11 @@ def write_book(folder, settings=SETTINGS, **tables):
 
 def small_book(folder, overrides=None, **tables):
     return proxalm.load_book(write_book(folder, **tables), overrides)
+
+
+def only_factors(*names):
+    """Settings that leave every other factor to the simulator, which makes a training quick."""
+    return "\n[factors]\n" + "".join(f"{name} = [0, 0]\n" for name in FACTORS if name not in names)
 
 
 def flat_curve(rate):

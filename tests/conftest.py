@@ -9,7 +9,7 @@ from hypothesis import settings
 
 import proxalm
 from proxalm.serving.cli import run
-from tests.books import write_book
+from tests.books import RATED, SETTINGS, only_factors, write_book
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
@@ -33,11 +33,36 @@ def sample(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def trained(tmp_path_factory):
-    """The small book with version 1, `boosted`, and version 2, `xgboost`. Tests must not change it."""
+    """The small book with version 1, `boosted`; 2, `xgboost`; 3, `polynomial`; 4, `gp`. Tests must not change it."""
     book = proxalm.load_book(write_book(tmp_path_factory.mktemp("trained")))
     boosted = proxalm.train(book, runs=400, trials=4)
     plain = proxalm.train(book, runs=400, trials=2, family="xgboost")
+    for family in ("polynomial", "gp"):
+        proxalm.train(book, runs=400, trials=1, family=family)
     return SimpleNamespace(book=book, folder=book.config.folder, boosted=boosted, plain=plain)
+
+
+@pytest.fixture(scope="session")
+def complete(tmp_path_factory):
+    """A sample of 1,500 policies with every target trained, on three factors and one of its own."""
+    folder = proxalm.init(tmp_path_factory.mktemp("complete"), policies=1500)
+    settings = (
+        (folder / "book.toml")
+        .read_text()
+        .replace("count = 1000", "count = 100")
+        .replace("horizon = 50", "horizon = 25")
+    )
+    custom = '\n[custom_factors.young_lapses]\nfactor = "lapses"\nages = [0, 50]\n'
+    (folder / "book.toml").write_text(settings + custom + only_factors("equity", "rates", "mass_lapse"))
+    book = proxalm.load_book(folder)
+    training = proxalm.train(book, runs=1000, trials=1, targets="scr,own_funds,solvency_ratio,policies")
+    return SimpleNamespace(book=book, folder=folder, training=training, surrogate=proxalm.load_surrogate(book))
+
+
+@pytest.fixture
+def quick(tmp_path):
+    """The folder of a small book on three factors, which trains in seconds."""
+    return write_book(tmp_path / "quick", SETTINGS + only_factors("equity", "rates", "lapses"), assets=RATED)
 
 
 @pytest.fixture

@@ -68,13 +68,16 @@ class Replay:
         return saved, lines.paying_staying.T * self._means[:, _POLICIES, :-1]
 
     def best_estimates(self) -> Array:
-        policies, cell = self.projection.fund.policies, self.projection.grouping.cell
-        values = self._by_cell(self._means[:, _EXPENSES, :-1], self._left.staying).take(cell)
+        policies, units = self.projection.fund.policies, self.per_unit()
+        values = policies.reserve * units["reserve"] + policies.count * units["count"]
+        return values + policies.count * policies.premium * units["premium"] if "premium" in units else values
+
+    def per_unit(self) -> dict[str, Array]:
+        """Each line's BE for a euro of `reserve`, a `count` of one and, if projected, a euro of `premium`."""
+        units = {"reserve": self._per_euro, "count": self._by_cell(self._means[:, _EXPENSES, :-1], self._left.staying)}
         if self._paying is not None:
-            values += policies.premium * self._value_of(self._paying, np.ones(len(self._paying[0, 0]))).take(cell)
-        values *= policies.count
-        values += policies.reserve * self._per_euro.take(cell)
-        return values
+            units["premium"] = self._value_of(self._paying, np.ones(self._paying.shape[2]))
+        return {name: values.take(self.projection.grouping.cell) for name, values in units.items()}
 
     @cached_property
     def _per_euro(self) -> Array:
@@ -103,10 +106,9 @@ def in_blocks(rows: Ints) -> list[Ints]:
     return np.array_split(rows, len(rows) // _ROWS_AT_ONCE + 1)
 
 
-def value_in_force(projection: Projection, best_estimates: Array) -> Array:
-    """Each policy's VIF: its share, by reserve, of what backs the BE and VIF together, less its own BE."""
-    reserve = projection.fund.policies.reserve
-    return reserve / reserve.sum() * (projection.be + projection.vif) - best_estimates
+def value_in_force(shares: Array, be_and_vif: float, best_estimates: Array) -> Array:
+    """Each policy's VIF: its share, by reserve, of what backs the fund's BE and VIF together, less its own BE."""
+    return shares * be_and_vif - best_estimates
 
 
 @formula

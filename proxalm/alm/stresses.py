@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from proxalm.arrays import Array
+from proxalm.arrays import Array, Mask
 from proxalm.book.model import Fund
 
 
@@ -18,6 +18,11 @@ def scale_holding(fund: Fund, name: str, size: float) -> Fund:
 def scale_bonds(fund: Fund, factors: Array) -> Fund:
     bonds = replace(fund.assets.bonds, market_value=fund.assets.bonds.market_value * factors)
     return replace(fund, assets=replace(fund.assets, bonds=bonds))
+
+
+def widen_spreads(fund: Fund, size: float, chosen: Mask) -> Fund:
+    bonds = fund.assets.bonds
+    return scale_bonds(fund, np.where(chosen, bonds.price(fund.curve, size) / bonds.price(fund.curve), 1))
 
 
 def shift_rates(fund: Fund, shift: float | Array) -> Fund:
@@ -43,7 +48,7 @@ def change_lapses(fund: Fund, kinds: tuple[str, ...], change: Callable[[Array], 
     return replace(fund, lapses=replace(fund.lapses, **changed))
 
 
-def scale_mortality(fund: Fund, size: float) -> Fund:
+def scale_mortality(fund: Fund, size: float | Array) -> Fund:
     rates = fund.mortality.rates
     rates = np.where(rates == 1, 1, np.minimum(rates * (1 + size), 1))  # the table still ends where it did
     return replace(fund, mortality=replace(fund.mortality, rates=rates))

@@ -18,7 +18,7 @@ from proxalm.book.settings import FORMAT, Settings
 from proxalm.book.text import decode, read_bytes
 from proxalm.errors import InputError, suggest
 
-_NO_EFFECT_ON_MODELS = {"format", "name", "solvency"}
+_NO_EFFECT_ON_MODELS = {"format", "name", "gates"}
 
 
 @dataclass(frozen=True)
@@ -151,7 +151,7 @@ def _describe(problem: ErrorDetails, file: str, overrides: Mapping[str, Any]) ->
 def _keys_at(location: tuple[int | str, ...]) -> list[str]:
     model: Any = Settings
     for part in location:
-        if isinstance(part, str):
+        if isinstance(part, str) and part in model.model_fields:  # else it numbers a file, or names a custom factor
             annotation = model.model_fields[part].annotation
             candidates = (annotation, *typing.get_args(annotation))
             model = next(c for c in candidates if isinstance(c, type) and issubclass(c, BaseModel))

@@ -8,8 +8,9 @@ from proxalm.book.curve import read_curve
 from proxalm.book.market_data import read_market_data
 from proxalm.book.model import Assets, Book, Curve, Fund, Reading
 from proxalm.book.mortality import read_mortality
-from proxalm.book.settings import RunsSource, Settings
-from proxalm.book.table import Limits, Table
+from proxalm.book.runs import read_runs
+from proxalm.book.settings import Settings
+from proxalm.book.table import Table
 from proxalm.errors import InputError
 
 _USUAL_COVER = (1.0, 1.25)  # book assets over what is owed to policyholders
@@ -17,15 +18,16 @@ _USUAL_COVER = (1.0, 1.25)  # book assets over what is owed to policyholders
 
 def read_book(config: Config) -> Book:
     fingerprints = config.fingerprints()
-    fund, readings, warnings = None, list[Reading](), list[str]()
+    fund, runs, readings, warnings = None, None, list[Reading](), list[str]()
     if config.settings.runs:
         if config.settings.policies:
             raise InputError("book.toml: a book has either [runs] or [policies]. Remove one.")
-        readings.append(_read_runs(config, config.settings.runs))
+        runs, reading = read_runs(config, config.settings.runs)
+        readings.append(reading)
     else:
         fund = _read_fund(config, readings, warnings)
     warnings = [warning for reading in readings for warning in reading.warnings] + warnings
-    return Book(config, fingerprints, tuple(readings), tuple(warnings), fund)
+    return Book(config, fingerprints, tuple(readings), tuple(warnings), fund, runs)
 
 
 def _read_fund(config: Config, readings: list[Reading], warnings: list[str]) -> Fund:
@@ -96,13 +98,3 @@ def _suspect_settings(written: Settings, fund: Fund) -> list[str]:
     if written.premiums.commission and not written.premiums.project:
         warnings.append("book.toml: premiums.commission has no effect without premiums.project = true.")
     return warnings
-
-
-def _read_runs(config: Config, source: RunsSource) -> Reading:
-    named = dict.fromkeys([*source.targets, *source.columns], ())
-    table = Table.read(config.locate(source), source, named)
-    factors = table.unused()
-    table = table.widened(factors)
-    for name in [*named, *factors]:
-        table.numbers(name, Limits())
-    return table.finish()

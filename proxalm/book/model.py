@@ -239,6 +239,15 @@ class Fund:
         return self.assets.book_value - owed
 
 
+@dataclass(frozen=True, eq=False)
+class Runs(_Arrays):
+    """Runs of another model."""
+
+    base: Mapping[str, float]  # each factor that varies, with its value in the base case
+    factors: Array  # [run, factor]
+    targets: Mapping[str, Array]  # [run]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Book:
     """A validated book, as `load_book` returns it."""
@@ -248,6 +257,7 @@ class Book:
     readings: tuple[Reading, ...]
     warnings: tuple[str, ...]
     modelled: Fund | None  # None for a book of outside runs
+    runs: Runs | None = None
 
     @property
     def name(self) -> str:
@@ -257,8 +267,8 @@ class Book:
     def fund(self) -> Fund:
         if self.modelled is None:
             raise InputError(
-                f'{self.config.path.name}: "{self.name}" holds outside runs only, which this release can '
-                "check but not value or learn from. Give a book with policies and assets."
+                f'{self.config.path.name}: "{self.name}" holds outside runs only, so there is nothing to '
+                "simulate. Give a book with policies and assets."
             )
         return self.modelled
 

@@ -19,7 +19,7 @@ from proxalm.book.sections import (
     Whole,
 )
 from proxalm.book.units import parse_size
-from proxalm.regulation import PROFIT_RESERVE_YEARS, RulesName
+from proxalm.regulation import PROFIT_RESERVE_YEARS, RulesName, rules_in_force
 
 FORMAT = 1
 MAX_YEARS = 150
@@ -156,6 +156,47 @@ class Solvency(Section):
         return self
 
 
+Band = tuple[Annotated[Whole, Field(ge=0, le=250)], Annotated[Whole, Field(ge=0, le=250)]]
+_BANDS = {
+    "lapses": ("ages", "seniorities", "products"),
+    "partial_lapses": ("ages", "seniorities", "products"),
+    "mortality": ("ages",),
+    "rates": ("maturities",),
+    "spread": ("maturities",),
+}
+
+
+class CustomFactor(Section):
+    """One of our factors, limited to bands. Both ends of a band are in it."""
+
+    factor: Literal["lapses", "partial_lapses", "mortality", "rates", "spread"]
+    label: str | None = None
+    ages: Band | None = None
+    seniorities: Band | None = None
+    maturities: Band | None = None
+    products: tuple[str, ...] | None = None
+
+    @model_validator(mode="after")
+    def _has_a_band(self) -> Self:
+        given, allowed = self.model_fields_set - {"factor", "label"}, _BANDS[self.factor]
+        if not given or not given <= set(allowed):
+            raise ValueError(f'"{self.factor}" is limited by {" or ".join(allowed)}. Give that, and no other band')
+        if any(band and band[0] > band[1] for band in (self.ages, self.seniorities, self.maturities)):
+            raise ValueError("a band is [first, last]. Put the smaller number first")
+        return self
+
+
+class Gates(Section):
+    """What a version must reach on its own test runs to be promoted."""
+
+    single_rmse_bp: Amount = 1.0
+    joint_rmse_bp: Amount = 20.0
+    ratio_rmse_points: Amount = 2.0
+    policy_relative_mae: Share = 0.005
+    coverage: Share = 0.85
+    r2: Share = 0.9
+
+
 class Settings(Section):
     format: Whole = FORMAT
     name: Annotated[str, Field(min_length=1)] = "Book"
@@ -174,6 +215,8 @@ class Settings(Section):
     allocation: Allocation = Allocation()
     scenarios: ScenarioSettings = ScenarioSettings()
     solvency: Solvency = Solvency()
+    gates: Gates = Gates()
+    custom_factors: dict[Annotated[str, Field(pattern=r"^[A-Za-z]\w*$")], CustomFactor] = Field(default_factory=dict)
     factors: dict[str, tuple[Number, Number]] = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -183,6 +226,10 @@ class Settings(Section):
             if missing := [key for key in needed if not getattr(self, key)]:
                 raise ValueError(f"no {', '.join(missing)}. `proxalm init DIR` writes a complete example")
         return self
+
+    def rules(self) -> RulesName:
+        assert self.valuation_date
+        return self.solvency.rules or rules_in_force(self.valuation_date)
 
     def changed(self, section: str, **values: Any) -> "Settings":
         """A copy with some keys of one section replaced, without validation."""

@@ -3,30 +3,34 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from proxalm.book.config import Config
 from proxalm.experiments import pyfunc
 from proxalm.experiments.client import mlflow
-from proxalm.experiments.registry import DATA_FOLDER, MODEL_PATH
-from proxalm.features.factors import FACTORS
+from proxalm.experiments.versions import DATA_FOLDER, MODEL_PATH
 from proxalm.surrogates.space import KIND_LABELS, kinds_of
-from proxalm.training.pipeline import Fitted
+from proxalm.surrogates.storage import save_model
+from proxalm.training.plan import Fitted
 from proxalm.version import VERSION
+
+_CHART_COLUMNS = 3
 
 
 def write_artifacts(fitted: Fitted, config: Config, folder: Path, scratch: Path) -> None:
     folder.mkdir()
-    runs = _test_runs(fitted)
-    runs.to_csv(folder / "test_runs.csv", index=False)
-    _residual_chart(fitted, runs).savefig(folder / "residuals.png", dpi=110)
+    model, factors = fitted.model, fitted.model.space.factors
+    _test_runs(fitted).to_csv(folder / "test_runs.csv", index=False)
+    _residual_chart(fitted).savefig(folder / "residuals.png", dpi=110)
     (folder / "settings.json").write_text(config.settings.model_dump_json(indent=1), encoding="utf-8")
-    (folder / "model_points.json").write_text(json.dumps(fitted.compression.to_dict(), indent=1), encoding="utf-8")
-    fitted.model.save(scratch / DATA_FOLDER)
-    outputs = [f"{name}{ending}" for name in fitted.model.targets for ending in ("", "_delta", "_low", "_high")]
+    if fitted.compression:
+        (folder / "model_points.json").write_text(json.dumps(fitted.compression.to_dict(), indent=1), encoding="utf-8")
+    save_model(model, scratch / DATA_FOLDER)
+    outputs = [f"{name}{ending}" for name in model.targets for ending in ("", "_delta", "_low", "_high")]
     signature = mlflow.models.ModelSignature(
-        mlflow.types.Schema([mlflow.types.ColSpec("double", name, required=False) for name in FACTORS]),
+        mlflow.types.Schema([mlflow.types.ColSpec("double", name, required=False) for name in factors]),
         mlflow.types.Schema([mlflow.types.ColSpec("double", name) for name in outputs]),
     )
     mlflow.pyfunc.save_model(
@@ -34,37 +38,53 @@ def write_artifacts(fitted: Fitted, config: Config, folder: Path, scratch: Path)
         loader_module=pyfunc.__name__,
         data_path=str(scratch / DATA_FOLDER),
         signature=signature,
-        input_example=pd.DataFrame([dict.fromkeys(FACTORS, 0.0)]),
+        input_example=pd.DataFrame([model.space.origin or dict.fromkeys(factors, 0.0)]),
         pip_requirements=[f"proxalm>={VERSION}"],
     )
 
 
+def summary(fitted: Fitted) -> str:
+    """What MLflow's pages show first, in Markdown."""
+    model, m = fitted.model, fitted.metrics
+    dated = f" at {model.origin.valuation_date}" * bool(model.origin.valuation_date)
+    lines = [f"**{model.family}** surrogate of {model.origin.book}{dated}, over {len(model.space.ranges)} factors.", ""]
+    lines += ["| Target | Base | RMSE on unseen runs | R² |", "|---|---|---|---|"]
+    for name, target in model.targets.items():
+        unit = model.error_unit(name)[0]
+        base = f"{target.base:,.0f}" if abs(target.base) > 1000 else f"{target.base:.4g}"
+        error = f"{m[f'{name}_rmse_{unit}'.rstrip('_')]:.3g} {unit.replace('bp', 'bp of BE')}"
+        lines.append(f"| {name} | {base} | {error} | {m[f'{name}_r2']:.5f} |")
+    return "\n".join(lines)[:4000]
+
+
 def _test_runs(fitted: Fitted) -> pd.DataFrame:
-    space, points = fitted.model.space, fitted.test_points
-    runs = pd.DataFrame(space.decode(points), columns=list(space.ranges)).fillna(0.0).assign(kind=kinds_of(points))
-    for name, target in fitted.model.targets.items():
-        runs[f"{name}_delta_simulator"] = fitted.test_changes[name]
-        runs[f"{name}_delta_model"] = target.regressor.predict(points)
-    return runs
+    """Targets that were tested on the same runs share their rows."""
+    space, tables = fitted.model.space, dict[bytes, pd.DataFrame]()
+    for name, scored in fitted.scored.items():
+        if (key := scored.points.tobytes()) not in tables:
+            runs = pd.DataFrame(space.decode(scored.points), columns=list(space.ranges)).fillna(space.origin or 0.0)
+            tables[key] = runs.assign(kind=kinds_of(scored.points)) if fitted.model.simulated else runs
+        tables[key][f"{name}_delta_simulator"], tables[key][f"{name}_delta_model"] = scored.exact, scored.found
+    return pd.concat(tables.values(), ignore_index=True)
 
 
-def _residual_chart(fitted: Fitted, runs: pd.DataFrame) -> Figure:
-    targets, base = fitted.model.targets, fitted.model.targets["be"].base
-    figure = Figure(figsize=(5.5 * len(targets), 4.4), layout="constrained")
-    figure.suptitle(f"Errors on {len(runs)} unseen runs, valued on every policy")
-    for at, name in enumerate(targets, 1):
-        axes = figure.add_subplot(1, len(targets), at, title=name.upper())
-        for kind, label in reversed(KIND_LABELS.items()):
-            if len(rows := runs[runs["kind"] == kind]):
-                change = rows[f"{name}_delta_simulator"]
-                axes.scatter(100 * change / base, 1e4 * (rows[f"{name}_delta_model"] - change) / base, s=9, label=label)
+def _residual_chart(fitted: Fitted) -> Figure:
+    model, columns = fitted.model, min(len(fitted.scored), _CHART_COLUMNS)
+    rows = -(-len(fitted.scored) // columns)
+    figure = Figure(figsize=(max(5.5 * columns, 7), 4.4 * rows), layout="constrained")
+    figure.suptitle("Errors on unseen runs, valued on every policy" if model.simulated else "Errors on runs left out")
+    for at, (name, scored) in enumerate(fitted.scored.items(), 1):
+        axes, (unit, size) = figure.add_subplot(rows, columns, at), model.error_unit(name)
+        kinds = kinds_of(scored.points)
+        for colour, (kind, label) in enumerate(reversed(KIND_LABELS.items())):
+            if np.any(chosen := kinds == kind):
+                errors = (scored.found - scored.exact)[chosen] / size
+                axes.scatter(scored.exact[chosen] / size, errors, s=9, label=label, color=f"C{colour}")
         axes.axhline(0, color="grey", linewidth=0.6, zorder=0)
-        axes.set(xlabel="Simulator's change (% of BE)", ylabel="Model less simulator (bp of BE)")
+        unit = f" ({unit.replace('bp', 'bp of BE')})" * bool(unit)
+        axes.set(xlabel=f"Run's change from the base{unit}", ylabel=f"Model less run{unit}")
+        axes.set_title(name, parse_math=False)
     figure.legend(
-        *axes.get_legend_handles_labels(),
-        loc="outside lower center",
-        ncols=4,
-        title="Factors moved",
-        frameon=False,
+        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=4, title="Factors moved", frameon=False
     )
     return figure

@@ -6,8 +6,9 @@ import pandas as pd
 
 from proxalm.arrays import Array
 from proxalm.errors import InputError
-from proxalm.features.shocks import read_shocks
+from proxalm.features.shocks import read_shocks, rows_of
 from proxalm.surrogates.model import Model
+from proxalm.surrogates.storage import load_model
 
 
 class ShockModel:
@@ -18,13 +19,13 @@ class ShockModel:
 
     def predict(self, shocks: pd.DataFrame) -> pd.DataFrame:
         space = self._model.space
-        questions = [read_shocks(row.dropna().to_dict()) for _, row in shocks.iterrows()]
+        questions = [read_shocks(row, space.factors) for row in rows_of(shocks)]
         for row, question in enumerate(questions):
             if beyond := space.outside(question):
                 raise InputError(f"Row {row}: {', '.join(beyond)} outside the trained ranges. Use `proxalm ask`.")
         points, columns = space.encode(questions), dict[str, Array]()
         for name, target in self._model.targets.items():
-            delta, width = target.regressor.predict(points), target.intervals.half_width(points)
+            delta, width = target.regressor.predict(points), target.half_width(points)
             value = target.base + delta
             columns |= {
                 name: value,
@@ -36,4 +37,4 @@ class ShockModel:
 
 
 def _load_pyfunc(path: str) -> ShockModel:
-    return ShockModel(Model.load(Path(path)))
+    return ShockModel(load_model(Path(path)))

@@ -77,6 +77,18 @@ class Store:
             lock.execute("BEGIN EXCLUSIVE")
             yield
 
+    @contextmanager
+    def creating_database(self) -> Iterator[None]:
+        """MLflow cannot open a database that it was killed while creating. That one holds nothing, and is removed."""
+        marker = self.folder / "creating"
+        if marker.exists() and not self.query("SELECT 1 FROM runs LIMIT 1"):
+            for leftover in self.folder.glob(f"{self.database.name}*"):
+                leftover.unlink()
+        if not self.database.exists():
+            marker.touch()
+        yield
+        marker.unlink(missing_ok=True)
+
     def query(self, sql: str, *parameters: str) -> list[tuple[str, ...]]:
         """Read MLflow's database directly. MLflow itself takes seconds to open it, and may write to it."""
         if not self.database.is_file():

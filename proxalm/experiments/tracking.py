@@ -1,23 +1,39 @@
 """One training is one MLflow run, with a child run for each Optuna trial and a version in the registry."""
 
 import json
+import logging
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from proxalm.book.model import Book
-from proxalm.experiments.artifacts import write_artifacts
+from proxalm.experiments.artifacts import summary, write_artifacts
 from proxalm.experiments.client import connect, mlflow
-from proxalm.experiments.registry import CHAMPION, INPUTS_TAG, MODEL_PATH
+from proxalm.experiments.gates import failed_gates
 from proxalm.experiments.store import Store
+from proxalm.experiments.versions import CHAMPION, INPUTS_TAG, MODEL_PATH, TARGETS_TAG, metric_key
 from proxalm.features.loading import as_book
 from proxalm.progress import progress_bars
 from proxalm.results import Result
-from proxalm.training.pipeline import Fitted, Plan, fit, model_space
+from proxalm.training.cluster import runner_for
+from proxalm.training.labels import Labeller
+from proxalm.training.outside import fit_outside, outside_space
+from proxalm.training.pipeline import fit, model_space
+from proxalm.training.plan import Fitted, Plan, choose_targets
 from proxalm.training.validation import Metrics
+
+log = logging.getLogger(__name__)
+_RUNS = 2400
+
+
+@dataclass(frozen=True)
+class Standing(Result):
+    version: int
+    family: str
+    metrics: Metrics
 
 
 @dataclass(frozen=True)
@@ -27,48 +43,73 @@ class Training(Result):
     champion: bool  # whether this version now answers by default
     run_id: str
     metrics: Metrics
-    points: int
+    points: int  # 0 for outside runs
     runs_simulated: int
     runs_cached: int
     seconds: float
+    targets: tuple[str, ...]
+    failed_gates: tuple[str, ...]
+    leaderboard: tuple[Standing, ...]  # the families trained, best first: this version is the first
 
 
 def train(
     book: Book | str | Path,
     *,
     family: str = "boosted",
-    runs: int = 2400,
+    runs: int = _RUNS,
     trials: int = 12,
     points: int | None = None,
     seed: int = 0,
+    targets: str | Sequence[str] | None = None,
+    adaptive: bool = False,
+    scheduler: str | None = None,
     store: str | Path | None = None,
     progress: bool = False,
 ) -> Training:
-    """Train, test and register a new version of a book's model. The first becomes the champion."""
+    """Train, test and register a new version of a book's model. The first becomes the champion.
+
+    `family="all"` registers a version of each family, from the same labels.
+    """
     started, book = time.time(), as_book(book)
-    plan, space, place = (
-        Plan(family, runs, trials, points, seed),
-        model_space(book),
-        Store.of(book.config, store),
-    )
-    place.create()
-    with place.locked(), connect(place) as client:  # before the long part, so that a bad store fails at once
-        experiment = _experiment(client, place)
-    with progress_bars(progress):
-        fitted = fit(book, space, plan, place.labels)
+    plan = Plan(family, choose_targets(book, targets), runs, trials, points, seed, adaptive)
+    if book.runs and (adaptive or scheduler or points or runs != _RUNS):
+        log.warning(
+            "Outside runs are learnt from as they are: --runs, --points, --adaptive and --scheduler do nothing."
+        )
+    space, place = outside_space(book) if book.runs else model_space(book), Store.of(book.config, store)
+    with runner_for(None if book.runs else scheduler) as runner:
+        place.create()
+        # Before the long part, so that a bad store fails at once.
+        with place.locked(), place.creating_database(), connect(place) as client:
+            experiment = _experiment(client, place)
+        labeller = Labeller(place.labels, runner)
+        with progress_bars(progress):
+            models = fit_outside(book, space, plan) if book.runs else fit(book, space, plan, labeller)
+    models.sort(key=lambda fitted: -fitted.metrics[f"{plan.targets[0]}_r2"])
     with place.locked(), connect(place) as client:
-        run = _log_run(client, experiment, book, fitted, started)
-        version, champion = _register(client, place.model_name, run, fitted)
+        logged = [_log_run(client, experiment, book, fitted, started) for fitted in models]
+        registered = [
+            _register(client, place.model_name, run, fitted) for run, fitted in zip(logged, models, strict=True)
+        ]
+    best, (version, champion) = models[0], registered[0]
+    failed = failed_gates(best.metrics, plan.targets, book.config.settings.gates, outside=book.runs is not None)
+    if failed:
+        log.warning(f"Version {version} misses its accuracy gates: {'; '.join(failed)}.")
     return Training(
         version,
-        family,
+        best.model.family,
         champion,
-        run.run_id,
-        fitted.metrics,
-        fitted.compression.points,
-        fitted.simulated,
-        fitted.reused,
-        seconds=time.time() - started,
+        logged[0].run_id,
+        best.metrics,
+        best.compression.points if best.compression else 0,
+        labeller.simulated,
+        labeller.reused,
+        time.time() - started,
+        plan.targets,
+        tuple(failed),
+        tuple(
+            Standing(n, fitted.model.family, fitted.metrics) for (n, _), fitted in zip(registered, models, strict=True)
+        ),
     )
 
 
@@ -86,21 +127,33 @@ def _experiment(client: mlflow.MlflowClient, store: Store) -> str:
 def _log_run(
     client: mlflow.MlflowClient, experiment: str, book: Book, fitted: Fitted, started: float
 ) -> mlflow.entities.RunInfo:
-    origin, compression = fitted.model.origin, fitted.compression
-    tags = {"proxalm": origin.proxalm, "simulator": origin.simulator, "valuation_date": origin.valuation_date}
-    tags |= {f"input.{section}": digest for section, digest in origin.fingerprints.items()}
-    run = client.create_run(experiment, int(1000 * started), tags, run_name=fitted.plan.family).info
-    scenarios = book.fund.settings.scenarios
-    parameters = asdict(fitted.plan) | {"points": compression.points, "policies": compression.policies}
-    parameters |= {"scenarios": scenarios.count, "scenario_seed": scenarios.seed}
-    metrics = fitted.metrics | {"model_points_be_error": compression.be_error}
+    model, compression = fitted.model, fitted.compression
+    tags = {
+        "proxalm": model.origin.proxalm,
+        "simulator": model.origin.simulator,
+        "valuation_date": model.origin.valuation_date,
+    }
+    tags |= {f"input.{section}": digest for section, digest in model.origin.fingerprints.items()}
+    tags["mlflow.note.content"] = summary(fitted)
+    run = client.create_run(experiment, int(1000 * started), tags, run_name=model.family).info
+    parameters = asdict(fitted.plan) | {"family": model.family, "targets": ", ".join(fitted.plan.targets)}
+    metrics = fitted.metrics | {f"{name}_base": target.base for name, target in model.targets.items()}
+    if compression:
+        scenarios = book.fund.settings.scenarios
+        parameters |= {"points": compression.points, "policies": compression.policies}
+        parameters |= {"scenarios": scenarios.count, "scenario_seed": scenarios.seed}
+        metrics["model_points_be_error"] = compression.be_error
+    else:
+        parameters |= {"runs": int(model.origin.totals["runs"]), "points": None, "adaptive": False}
     for name, tuned in fitted.tuned.items():
-        parameters |= {f"{name}.{key}": value for key, value in tuned.best.params.items()}
-        metrics[f"{name}_base"] = fitted.model.targets[name].base
-        for trial in tuned.trials:
+        unit, size = model.error_unit(name)
+        parameters |= {
+            f"{metric_key(name)}.{key}": value for key, value in (tuned.best.params if tuned else {}).items()
+        }
+        for trial in tuned.trials if tuned else ():
             child_tags = {"mlflow.parentRunId": run.run_id, "target": name, "state": trial.state.name.lower()}
             child = client.create_run(experiment, tags=child_tags, run_name=f"{name} trial {trial.number}").info
-            score = {} if trial.value is None else {"tuning_rmse_bp": 1e4 * trial.value / compression.be}
+            score = {} if trial.value is None else {f"tuning_rmse_{unit}".rstrip("_"): trial.value / size}
             _log(client, child.run_id, trial.params, score)
             client.set_terminated(child.run_id)
     _log(client, run.run_id, parameters, metrics)
@@ -115,7 +168,7 @@ def _log(client: mlflow.MlflowClient, run_id: str, parameters: Mapping[str, Any]
     now = int(1000 * time.time())
     client.log_batch(
         run_id,
-        metrics=[mlflow.entities.Metric(name, value, now, 0) for name, value in metrics.items()],
+        metrics=[mlflow.entities.Metric(metric_key(name), value, now, 0) for name, value in metrics.items()],
         params=[mlflow.entities.Param(name, str(value)) for name, value in parameters.items()],
     )
 
@@ -123,10 +176,12 @@ def _log(client: mlflow.MlflowClient, run_id: str, parameters: Mapping[str, Any]
 def _register(client: mlflow.MlflowClient, name: str, run: mlflow.entities.RunInfo, fitted: Fitted) -> tuple[int, bool]:
     """The version comes last, so that a training stopped midway registers nothing incomplete."""
     if not client.search_registered_models(f"name = '{name}'"):
-        client.create_registered_model(name, description="Changes in BE and VIF under shocks, trained by proxalm.")
-    tags = {"family": fitted.plan.family, INPUTS_TAG: json.dumps(fitted.model.origin.fingerprints)}
-    version = client.create_model_version(name, f"{run.artifact_uri}/{MODEL_PATH}", run.run_id, tags).version
-    client.update_run(run.run_id, name=f"version {version}, {fitted.plan.family}")
+        client.create_registered_model(name, description="A surrogate trained by proxalm. The alias champion answers.")
+    model, source = fitted.model, f"{run.artifact_uri}/{MODEL_PATH}"
+    tags = {"family": model.family, "valuation_date": model.origin.valuation_date}
+    tags |= {INPUTS_TAG: json.dumps(model.origin.fingerprints), TARGETS_TAG: json.dumps(fitted.plan.targets)}
+    version = client.create_model_version(name, source, run.run_id, tags, description=summary(fitted)).version
+    client.update_run(run.run_id, name=f"version {version}, {model.family}")
     champion = CHAMPION not in client.get_registered_model(name).aliases
     if champion:
         client.set_registered_model_alias(name, CHAMPION, str(version))

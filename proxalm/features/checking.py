@@ -32,7 +32,9 @@ def check(book: Book | str | Path) -> Check:
     book = as_book(book)
     valuation_date, fund = book.config.settings.valuation_date, book.modelled
     if fund is None:
-        return Check(book.name, valuation_date, book.readings, book.warnings, {})
+        assert book.runs
+        ranges = {n: (float(x.min()), float(x.max())) for n, x in zip(book.runs.base, book.runs.factors.T, strict=True)}
+        return Check(book.name, valuation_date, book.readings, book.warnings, ranges)
     return Check(
         book.name,
         valuation_date,
@@ -46,3 +48,18 @@ def check(book: Book | str | Path) -> Check:
         book_assets=fund.assets.book_value,
         nav=fund.nav,
     )
+
+
+def input_totals(book: Book) -> dict[str, float]:
+    """A few figures that show how a book has changed, and nothing of any one policy."""
+    if book.runs:
+        return {"runs": float(len(book.runs.factors)), "factors": float(len(book.runs.base))}
+    fund = book.fund
+    return {
+        "policies": float(fund.policies.count.sum()),
+        "reserve": float(fund.policies.reserve.sum()),
+        "assets": fund.assets.market_value,
+        "equity": fund.assets.equity.market_value,
+        "rate_1_year": float(fund.curve.spot[0]),
+        "rate_10_years": float(fund.curve.spot[9]),
+    }

@@ -4,13 +4,23 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 from sklearn.cluster import KMeans
 
-from proxalm.arrays import Array, Ints, group_rows
+from proxalm.arrays import Array, Ints, group_rows, sum_by
 
 # How much a missed total costs against a moved weight. Newton's method needs it raised by steps.
 _STIFFNESS = 10.0 ** np.arange(8)
 _NEGLIGIBLE = 1e-6
 _CANDIDATES = 8
 _SWEEPS = 5
+
+
+def select_rows(values: Array, points: int, seed: int = 0) -> tuple[Ints, Array]:
+    """The steps below on a plain matrix: some of its rows, and the non-negative weights that give its totals."""
+    ones = np.ones(len(values))
+    spread, size = (np.where(unit > 0, unit, 1) for unit in (values.std(axis=0), np.abs(values).mean(axis=0)))
+    labels = cluster(values / spread, ones, np.zeros(len(values), dtype=np.int64), points, seed)
+    start, candidates, scaled = sum_by(labels, ones), draw_candidates(labels, ones, seed), values / size
+    rows = candidates[np.arange(len(start)), balance(start, scaled[candidates], scaled.sum(axis=0))]
+    return rows, calibrate(start, scaled[rows], scaled.sum(axis=0))
 
 
 def cluster(features: Array, weights: Array, segment: Ints, points: int, seed: int) -> Ints:

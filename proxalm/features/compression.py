@@ -12,7 +12,7 @@ from proxalm.arrays import Array
 from proxalm.book.model import Book, Fund
 from proxalm.book.policies import policy_frame
 from proxalm.errors import InputError
-from proxalm.features.factors import FACTORS
+from proxalm.features.custom import catalogue
 from proxalm.features.loading import as_book
 from proxalm.features.model_points import Compressor
 from proxalm.features.shocks import Shocks, apply_shocks, factor_ranges
@@ -90,7 +90,7 @@ def _measure(fund: Fund, small: Fund, shocks: list[Shocks], exact: Array, rough:
     errors, sensitivities = {}, []
     for shock, on_policies, on_points in zip(shocks[1:], exact[1:], rough[1:], strict=True):
         [(name, size)] = shock.items()
-        written = FACTORS[name].show(size).replace(" points", "%").replace(" ", "")
+        written = catalogue(fund.settings)[name].show(size).replace(" points", "%").replace(" ", "")
         errors[f"{name}={written}"] = float(on_points / on_policies - 1)
         change, rough_change = float(on_policies - exact[0]), float(on_points - rough[0])
         tolerance = max(_SENSITIVITY_TOLERANCE * abs(change), _SENSITIVITY_FLOOR * float(exact[0]))

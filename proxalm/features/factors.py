@@ -1,6 +1,6 @@
 """The risk factors, each defined once: name, label, unit, range and effect on a fund."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -16,15 +16,20 @@ Effect = Callable[[Fund, float], Fund]
 class Factor:
     name: str
     label: str
-    unit: Literal["%", "bp", "points"]
+    unit: Literal["%", "bp", "points", ""]  # "" for a column of outside runs
     trained: tuple[float, float]  # the default range of a surrogate
     possible: tuple[float, float]  # beyond it a shock is refused
     effect: Effect
     acts_on: Callable[[Fund], bool]
 
     def show(self, size: float) -> str:
+        if not self.unit:
+            return f"{size:.4g}"
         amount = round(size * (10_000 if self.unit == "bp" else 100), 6)
         return f"{amount:+g}{'' if self.unit == '%' else ' '}{self.unit}" if size else "0"
+
+
+Catalogue = Mapping[str, Factor]
 
 
 def _scale_holding(name: str) -> Effect:
@@ -36,9 +41,7 @@ def _tilt_rates(fund: Fund, size: float) -> Fund:
 
 
 def _widen_spreads(fund: Fund, size: float) -> Fund:
-    bonds = fund.assets.bonds
-    fall = bonds.price(fund.curve, size) / bonds.price(fund.curve)
-    return stresses.scale_bonds(fund, np.where(bonds.corporate, fall, 1))
+    return stresses.widen_spreads(fund, size, fund.assets.bonds.corporate)
 
 
 def _scale_rate_volatility(fund: Fund, size: float) -> Fund:

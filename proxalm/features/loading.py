@@ -10,6 +10,7 @@ from proxalm.alm.scenarios.calibration import calibrate, parameters
 from proxalm.book.config import Config, read_config
 from proxalm.book.load import read_book
 from proxalm.book.model import Book
+from proxalm.features.custom import with_custom_factors
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +29,8 @@ def as_book(book: Book | str | Path) -> Book:
 
 def prepare_book(config: Config) -> Book:
     book, written = read_book(config), config.settings.scenarios
+    if book.modelled:
+        book = replace(book, modelled=with_custom_factors(book.modelled))
     if book.modelled and written.swaptions and not written.files:
         book = replace(book, modelled=calibrate(book.modelled))
         given = written.model_fields_set | {f"lmm.{key}" for key in written.lmm.model_fields_set}

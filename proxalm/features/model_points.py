@@ -34,7 +34,11 @@ class Compressor:
 
     def __init__(self, fund: Fund) -> None:
         self._fund = fund
-        self._replays = [Replay(simulate(apply_shocks(fund, shocks), keep_accounts=True)) for shocks in _CONDITIONS]
+        # A factor on a band tells policies apart in a way of its own, so each is one more condition.
+        customs = fund.settings.custom_factors
+        banded = [{name: 0.4} for name, custom in customs.items() if custom.factor not in ("rates", "spread")]
+        conditions = [*_CONDITIONS, *banded]
+        self._replays = [Replay(simulate(apply_shocks(fund, shocks), keep_accounts=True)) for shocks in conditions]
         policies, grouping = fund.policies, self._replays[0].projection.grouping
         self._keys = (
             policies.term == NEVER,

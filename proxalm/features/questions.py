@@ -1,6 +1,7 @@
 """A file of questions: a column for each factor, a row for each question, empty for unshocked."""
 
 import logging
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,21 +9,22 @@ import numpy as np
 from proxalm.book.sections import Source
 from proxalm.book.table import Limits, Schema, Table
 from proxalm.errors import InputError, suggest
-from proxalm.features.factors import FACTORS, Factor
+from proxalm.features.factors import Catalogue, Factor
 from proxalm.features.shocks import Shocks, impossible
 
 log = logging.getLogger(__name__)
-_SCHEMA: Schema = {"name": ("id", "question", "scenario", "label", "nom"), **dict.fromkeys(FACTORS, ())}
+_NAMES = ("id", "question", "scenario", "label", "nom", "run")
 
 
-def read_questions(path: Path) -> list[tuple[str, Shocks]]:
-    """Each row's name and shocks. A row without a name is called by its number."""
-    table = Table.read(path, Source(file=str(path)), _SCHEMA, blanks=True)
+def read_questions(path: Path, factors: Catalogue, targets: Sequence[str] = ()) -> list[tuple[str, Shocks]]:
+    """Each row's name and shocks. A row without a name is called by its number. `targets` are passed over."""
+    schema: Schema = {"name": [n for n in _NAMES if n not in factors], **dict.fromkeys([*factors, *targets], ())}
+    table = Table.read(path, Source(file=str(path)), schema, blanks=True)
     for heading in table.unused():
-        raise InputError(f'{table.label}, column "{heading}": unknown factor. {suggest(heading, _SCHEMA)}')
-    sizes = {name: _read_sizes(table, factor) for name, factor in FACTORS.items() if table.has(name)}
+        raise InputError(f'{table.label}, column "{heading}": unknown factor. {suggest(heading, ["name", *factors])}')
+    sizes = {name: _read_sizes(table, factor) for name, factor in factors.items() if table.has(name)}
     if not sizes:
-        raise InputError(f"{table.label}: no column is a factor. {suggest('', FACTORS)}")
+        raise InputError(f"{table.label}: no column is a factor. {suggest('', factors)}")
     for warning in table.finish().warnings:
         log.warning(warning)
     return [
@@ -39,6 +41,8 @@ def _read_sizes(table: Table, factor: Factor) -> list[float]:
     table.reject((sizes < low) | (sizes > high), factor.name, lambda at: str(impossible(factor, sizes[at])))
     bare = np.array([text[-1:].isdigit() for text in table.texts(factor.name)])
     table.warn(
-        bare & (np.abs(sizes) >= 1), factor.name, lambda at: f"read as {factor.show(sizes[at])}. Is a % sign missing?"
+        bare & (np.abs(sizes) >= 1) & bool(factor.unit),
+        factor.name,
+        lambda at: f"read as {factor.show(sizes[at])}. Is a % sign missing?",
     )
     return sizes.tolist()

@@ -16,6 +16,7 @@ from proxalm.book.model import Book, Fund
 from proxalm.book.scenario_settings import ScenarioFiles
 from proxalm.book.writer import check_empty_folder, write_table
 from proxalm.errors import InputError
+from proxalm.features.custom import catalogue
 from proxalm.features.factors import FIXED_BY_FILES
 from proxalm.features.loading import as_book
 from proxalm.features.shocks import Question, Shocks, read_shocks
@@ -106,7 +107,8 @@ def scenarios(
     book: Book | str | Path, shocks: Question | None = None, *, scenarios: int | None = None
 ) -> ScenarioReport:
     """Test the book's scenarios, generated or imported, before and after moment matching."""
-    checked, book = read_shocks(shocks), as_book(book)
+    book = as_book(book)
+    checked = read_shocks(shocks, catalogue(book.fund.settings))
     fund, longest = fund_to_run(book, checked, scenarios), max(_EXPORTED_MATURITIES, *TENORS)
     s = fund.settings.scenarios
     with np.errstate(all="ignore"):

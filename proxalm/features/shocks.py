@@ -3,12 +3,15 @@
 import logging
 import math
 from collections.abc import Iterable, Mapping
+from itertools import compress
 from numbers import Real
+from typing import Any
 
 from proxalm.book.model import Fund
 from proxalm.book.units import parse_size
 from proxalm.errors import InputError, suggest
-from proxalm.features.factors import FACTORS, FIXED_BY_FILES, Factor
+from proxalm.features.custom import catalogue
+from proxalm.features.factors import FACTORS, FIXED_BY_FILES, Catalogue, Factor
 
 log = logging.getLogger(__name__)
 Question = Mapping[str, float | str]  # as users give it: {"equity": "-20%", "rates": 0.005}
@@ -17,8 +20,8 @@ Ranges = dict[str, tuple[float, float]]
 _ROUNDING = 1e-12
 
 
-def parse_shocks(arguments: Iterable[str]) -> Shocks:
-    """Read `factor=size` arguments."""
+def parse_shocks(arguments: Iterable[str]) -> dict[str, str]:
+    """Split `factor=size` arguments. The book knows its factors, and checks them."""
     question: dict[str, str] = {}
     for argument in arguments:
         name, equals, size = (part.strip() for part in argument.partition("="))
@@ -27,13 +30,16 @@ def parse_shocks(arguments: Iterable[str]) -> Shocks:
         if name in question:
             raise InputError(f'"{name}" is shocked twice. Give each factor once.')
         question[name] = size
-    return read_shocks(question)
+    return question
 
 
-def read_shocks(question: Question | None) -> Shocks:
+def read_shocks(question: Question | None, factors: Catalogue = FACTORS) -> Shocks:
     shocks = {}
     for name, size in dict({} if question is None else question).items():
-        factor = find_factor(name)
+        factor = find_factor(name, factors)
+        if type(size) is float and factor.possible[0] <= size <= factor.possible[1]:  # quickly, for large batches
+            shocks[name] = size
+            continue
         try:
             if isinstance(size, bool) or not isinstance(size, str | Real) or size != size:
                 raise ValueError(f"{size!r} is not a number")
@@ -42,15 +48,22 @@ def read_shocks(question: Question | None) -> Shocks:
             raise InputError(f"{name}={size}: {error}.") from None
         if problem := impossible(factor, shocks[name]):
             raise InputError(f"{name}={size}: {problem}")
-        if isinstance(size, str) and size[-1].isdigit() and abs(shocks[name]) >= 1:
+        if factor.unit and isinstance(size, str) and size[-1].isdigit() and abs(shocks[name]) >= 1:
             log.warning(f"{name}={size} is read as {factor.show(shocks[name])}. For a percentage, add the % sign.")
     return shocks
 
 
-def find_factor(name: str) -> Factor:
-    if name not in FACTORS:
-        raise InputError(f'Unknown factor "{name}". {suggest(str(name), FACTORS)}')
-    return FACTORS[name]
+def rows_of(frame: Any) -> list[Question]:
+    """The questions of a DataFrame, in which a missing value is no shock."""
+    rows = zip(frame.to_numpy(dtype=object).tolist(), frame.notna().to_numpy().tolist(), strict=True)
+    names = list(frame.columns)
+    return [dict(compress(zip(names, sizes, strict=True), given)) for sizes, given in rows]
+
+
+def find_factor(name: str, factors: Catalogue) -> Factor:
+    if name not in factors:
+        raise InputError(f'Unknown factor "{name}". {suggest(str(name), factors)}')
+    return factors[name]
 
 
 def impossible(factor: Factor, size: float) -> str | None:
@@ -68,12 +81,15 @@ def impossible(factor: Factor, size: float) -> str | None:
 def possible_range(fund: Fund, name: str) -> tuple[float, float]:
     if name == "equity_allocation":
         return -fund.settings.allocation.equity, fund.settings.allocation.bonds
-    return (0.0, 0.0) if fund.imported and name in FIXED_BY_FILES else FACTORS[name].possible
+    return (0.0, 0.0) if fund.imported and name in FIXED_BY_FILES else catalogue(fund.settings)[name].possible
 
 
 def apply_shocks(fund: Fund, shocks: Shocks) -> Fund:
     """A new fund. Factors apply in a fixed order, whatever the order of the question."""
-    for name, factor in FACTORS.items():
+    factors = catalogue(fund.settings)
+    for name in shocks:
+        find_factor(name, factors)
+    for name, factor in factors.items():
         if size := shocks.get(name):
             if fund.imported and name in FIXED_BY_FILES:
                 raise InputError(
@@ -92,17 +108,17 @@ def apply_shocks(fund: Fund, shocks: Shocks) -> Fund:
 
 def factor_ranges(fund: Fund) -> Ranges:
     """The range to train on, for each factor that can affect this fund."""
-    ranges = {}
+    ranges, factors = {}, catalogue(fund.settings)
     for name, (low, high) in fund.settings.factors.items():
-        if name not in FACTORS:
-            raise InputError(f'book.toml, [factors]: unknown factor "{name}". {suggest(name, FACTORS)}')
+        if name not in factors:
+            raise InputError(f'book.toml, [factors]: unknown factor "{name}". {suggest(name, factors)}')
         least, most = possible_range(fund, name)
         if not least <= low <= 0 <= high <= most:
             raise InputError(
                 f"book.toml, [factors]: {name} = [{low:g}, {high:g}] cannot be used. "
                 f"Give [low, high] on either side of 0, within [{least:g}, {most:g}]."
             )
-    for name, factor in FACTORS.items():
+    for name, factor in factors.items():
         (low, high), (least, most) = (
             fund.settings.factors.get(name, factor.trained),
             possible_range(fund, name),
@@ -112,6 +128,7 @@ def factor_ranges(fund: Fund) -> Ranges:
     return ranges
 
 
-def describe(shocks: Shocks) -> str:
+def describe(shocks: Shocks, factors: Catalogue = FACTORS) -> str:
     """A question in a board's words: `Equities -20%, Total lapses +15%`."""
-    return ", ".join(f"{FACTORS[n].label} {FACTORS[n].show(size)}" for n, size in shocks.items()) or "Base case"
+    words = [f"{factors[n].label} {'' if factors[n].unit else '= '}{factors[n].show(x)}" for n, x in shocks.items()]
+    return ", ".join(words) or "Base case"

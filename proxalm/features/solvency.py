@@ -13,10 +13,11 @@ from proxalm.alm.solvency.position import Position, solvency_position
 from proxalm.alm.valuation import on_forward_rates, standard_error
 from proxalm.book.model import Book, Fund
 from proxalm.errors import InputError
+from proxalm.features.custom import catalogue
 from proxalm.features.loading import as_book
 from proxalm.features.shocks import Question, Shocks, read_shocks
 from proxalm.features.valuing import doubts_about, fund_to_run
-from proxalm.regulation import RULES, UNRATED, RulesName, rules_in_force
+from proxalm.regulation import RULES, UNRATED, RulesName
 
 log = logging.getLogger(__name__)
 NOT_COVERED = (
@@ -66,7 +67,8 @@ def scr(
     rules: str | None = None,
 ) -> Solvency:
     """Run the standard formula on every policy. `rules` is "2016", "2027" or "both"; by default the book's."""
-    checked, book = read_shocks(shocks), as_book(book)
+    book = as_book(book)
+    checked = read_shocks(shocks, catalogue(book.fund.settings))
     fund = fund_to_run(book, checked, scenarios, deterministic)
     first, *others = _rule_sets(fund, rules)
     fund.assets.require_codes()
@@ -90,8 +92,7 @@ def scr(
 
 
 def _rule_sets(fund: Fund, asked: str | None) -> list[RulesName]:
-    assert fund.settings.valuation_date
-    own = fund.settings.solvency.rules or rules_in_force(fund.settings.valuation_date)
+    own = fund.settings.rules()
     if asked == "both":
         return sorted(RULES, key=lambda name: name != own)
     if chosen := [name for name in RULES if name == str(asked or own)]:

@@ -21,6 +21,7 @@ from proxalm.alm.valuation import (
 from proxalm.book.model import Book, Fund
 from proxalm.book.scenario_settings import MAX_SCENARIOS
 from proxalm.errors import InputError, suggest
+from proxalm.features.custom import catalogue
 from proxalm.features.loading import as_book
 from proxalm.features.shocks import Question, Shocks, apply_shocks, read_shocks
 from proxalm.results import Result
@@ -78,7 +79,7 @@ class Valuation(Result):
             raise InputError("Flexing pools the policies, so it has no BE by policy. Use the full method.")
         projection = simulate(self._fund, self.scenarios == 1, keep_accounts=True)
         be, policies = Replay(projection).best_estimates(), self._fund.policies
-        vif = value_in_force(projection, be)
+        vif = value_in_force(policies.reserve / policies.reserve.sum(), projection.be + projection.vif, be)
         return pd.DataFrame({"id": policies.id, "reserve": policies.reserve, "be": be, "vif": vif})
 
 
@@ -93,7 +94,8 @@ def value(
     """Run the simulator on every policy. `shocks` maps factors to sizes: `{"equity": -0.2}`."""
     if method not in _METHODS:
         raise InputError(f'Unknown method "{method}". {suggest(str(method), _METHODS)}')
-    checked, book = read_shocks(shocks), as_book(book)
+    book = as_book(book)
+    checked = read_shocks(shocks, catalogue(book.fund.settings))
     fund = fund_to_run(book, checked, scenarios, deterministic)
     run, gap = simulate(fund, deterministic), None
     if method == "flexing":

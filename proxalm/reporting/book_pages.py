@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 from rich.console import Group
 
-from proxalm.features.factors import FACTORS
+from proxalm.features.custom import catalogue
 from proxalm.features.shocks import describe
 from proxalm.reporting.layout import heading, note, table
-from proxalm.reporting.wording import amount, percent
+from proxalm.reporting.wording import amount, percent, title
 
 if TYPE_CHECKING:  # a page must not cost the import of another command's libraries
     from proxalm.book.model import Book, Reading
@@ -18,13 +18,14 @@ if TYPE_CHECKING:  # a page must not cost the import of another command's librar
     from proxalm.features.valuing import Gap, Valuation
 
 
-def check_page(check: Check) -> Group:
+def check_page(book: Book, check: Check) -> Group:
     files = table(["File", "Read as"], [[f"{r.file}\n{r.rows:,} rows", _understood(r)] for r in check.files], words=2)
     verdict = heading(
         f"The book is valid, with {len(check.warnings) or 'no'} warning{'s' * (len(check.warnings) != 1)}."
     )
     if not check.policies:
-        return Group(heading(check.name), files, verdict)
+        seen = [[name, *(f"{end:.4g}" for end in ends)] for name, ends in check.factors.items()]
+        return Group(heading(check.name), files, table(["Factor", "Runs from", "to"], seen), verdict)
     totals = [
         ["Policy lines", f"{check.policies:,}"],
         ["Policies", amount(check.count)],
@@ -33,7 +34,7 @@ def check_page(check: Check) -> Group:
         ["Assets at book value", amount(check.book_assets, cents=True)],
         ["Net asset value", amount(check.nav, cents=True)],
     ]
-    ranges = [[name, *map(FACTORS[name].show, ends)] for name, ends in check.factors.items()]
+    ranges = [[name, *map(catalogue(book.fund.settings)[name].show, ends)] for name, ends in check.factors.items()]
     return Group(
         heading(f"{check.name} at {check.valuation_date}"),
         files,
@@ -73,7 +74,7 @@ def valuation_page(book: Book, valuation: Valuation) -> Group:
     else:
         method = f"{v.scenarios:,} scenarios. Time value of options, inside the BE: {amount(v.time_value_of_options)}."
     return Group(
-        heading(f"{book.name} at {book.fund.settings.valuation_date}. {describe(v.shocks)}"),
+        heading(title(book, v.shocks)),
         table(["", "Value", "Standard error"], rows),
         note(method),
         *([heading(_flexing_gap(v.flexing_gap))] if v.flexing_gap else []),
@@ -88,10 +89,10 @@ def _flexing_gap(gap: Gap) -> str:
     )
 
 
-def compression_page(result: Compression) -> Group:
+def compression_page(book: Book, result: Compression) -> Group:
     rows = [
         [
-            describe(s.shocks),
+            describe(s.shocks, catalogue(book.fund.settings)),
             amount(s.on_policies, signed=True),
             amount(s.on_points, signed=True),
             f"{1e4 * (s.on_points - s.on_policies) / result.be:+z.3f}",

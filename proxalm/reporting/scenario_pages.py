@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from rich.console import Group, RenderableType
 
-from proxalm.features.shocks import describe
 from proxalm.reporting.layout import heading, note, table
+from proxalm.reporting.wording import title
 
 if TYPE_CHECKING:
     from proxalm.alm.scenarios.validation import ScenarioTest
@@ -25,7 +25,7 @@ def scenario_page(book: Book, report: ScenarioReport) -> Group:
         f"{'after' if report.matched else 'before'} matching."
     )
     return Group(
-        heading(f"{book.name} at {book.fund.settings.valuation_date}. {describe(report.shocks)}"),
+        heading(title(book, report.shocks)),
         note(f"{report.scenarios:,} scenarios: {models}."),
         table(columns, map(_worst, report.tests), words=2),
         *(_calibration(report.calibration) if report.calibration else ()),

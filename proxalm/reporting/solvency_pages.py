@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 
 from rich.console import Group
 
-from proxalm.features.shocks import describe
 from proxalm.reporting.layout import heading, note, table
-from proxalm.reporting.wording import amount, euros
+from proxalm.reporting.wording import amount, euros, title
 
 if TYPE_CHECKING:
     from proxalm.alm.solvency.position import Position
@@ -48,7 +47,7 @@ def solvency_page(book: Book, result: Solvency) -> Group:
         f"{100 * result.ratio_standard_error:.1f} points on the ratio."
     )
     return Group(
-        heading(f"{book.name} at {book.fund.settings.valuation_date}. {describe(result.shocks)}"),
+        heading(title(book, result.shocks)),
         heading(" ".join(map(_sentence, positions))),
         table(["Charges", *sides], modules),
         table(["", *titles], totals),

@@ -22,9 +22,17 @@ from proxalm.serving.options import (
 )
 
 if TYPE_CHECKING:
+    from proxalm.book.config import Config
     from proxalm.book.model import Book
 
 log = logging.getLogger(__name__)
+
+
+def open_config(path: Path, overrides: list[str] | None) -> "Config":
+    """A book's settings, without reading its tables."""
+    from proxalm.book.config import parse_overrides, read_config
+
+    return read_config(path, parse_overrides(overrides or []))
 
 
 def open_book(path: Path, overrides: list[str] | None, *outputs: Path | None) -> "Book":
@@ -54,8 +62,9 @@ def check(book: BookPath, overrides: Overrides = None, store: StoreFolder = None
     """Validate a book, and show its control totals and factors."""
     from proxalm.reporting.book_pages import check_page
 
-    result = proxalm.check(open_book(book, overrides))
-    show(as_json, result.to_dict(), check_page(result))
+    loaded = open_book(book, overrides)
+    result = proxalm.check(loaded)
+    show(as_json, result.to_dict(), check_page(loaded, result))
 
 
 def value(
@@ -98,11 +107,12 @@ def compress(
     from proxalm.book.writer import write_table
     from proxalm.reporting.book_pages import compression_page
 
-    result = proxalm.compress(open_book(book, overrides, out), points)
+    loaded = open_book(book, overrides, out)
+    result = proxalm.compress(loaded, points)
     if out:
         write_table(result.model_points(), out)
         log.info(f"Wrote {out}.")
-    show(as_json, result.to_dict(), compression_page(result))
+    show(as_json, result.to_dict(), compression_page(loaded, result))
 
 
 def quoted(path: Path) -> str:

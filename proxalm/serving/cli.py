@@ -11,14 +11,22 @@ import typer
 
 from proxalm.errors import InputError
 from proxalm.progress import progress_bars
-from proxalm.serving import book_commands, model_commands, solvency_commands
+from proxalm.serving import book_commands, model_commands, solvency_commands, version_commands
 from proxalm.version import VERSION
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 _COMMANDS: tuple[Callable[..., None], ...] = (
-    *(model_commands.ask, model_commands.explain, model_commands.train, model_commands.demo),
+    *(
+        model_commands.ask,
+        model_commands.explain,
+        version_commands.compare,
+        version_commands.train,
+        model_commands.demo,
+    ),
+    *(version_commands.versions, version_commands.promote, version_commands.drift),
+    *(model_commands.reverse, model_commands.policies),
     *(book_commands.init, book_commands.check, book_commands.value),
-    *(solvency_commands.scr, solvency_commands.scenarios, book_commands.compress),
+    *(solvency_commands.scr, solvency_commands.scenarios, book_commands.compress, version_commands.design),
 )
 for command in _COMMANDS:
     app.command()(command)

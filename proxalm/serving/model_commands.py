@@ -1,37 +1,31 @@
 """Commands on a book's models. Each imports what it needs, so that `ask` starts quickly."""
 
 import logging
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 import proxalm
 from proxalm.errors import InputError
-from proxalm.serving.book_commands import open_book, quoted
+from proxalm.serving.book_commands import open_config, quoted
 from proxalm.serving.options import (
     BookPath,
     Extrapolate,
     Json,
     Out,
     Overrides,
-    Points,
     ShockList,
     StoreFolder,
     Version,
     show,
 )
 
-if TYPE_CHECKING:
-    from proxalm.book.config import Config
-
 log = logging.getLogger(__name__)
-
-
-def _config(book: Path, overrides: list[str] | None) -> "Config":
-    from proxalm.book.config import parse_overrides, read_config
-
-    return read_config(book, parse_overrides(overrides or []))
+TargetName = Annotated[
+    str | None, typer.Option("--target", help="One of the model's targets. By default its first, be.")
+]
 
 
 def demo(
@@ -39,7 +33,8 @@ def demo(
     as_json: Json = False,
 ) -> None:
     """See the whole job on a synthetic book: train, ask, explain."""
-    from proxalm.reporting.model_pages import batch_page, explanation_page, training_page
+    from proxalm.reporting.model_pages import batch_page, explanation_page
+    from proxalm.reporting.version_pages import training_page
 
     result = proxalm.demo(folder, progress=True)
     surrogate = proxalm.load_surrogate(folder, result.training.version)
@@ -54,27 +49,6 @@ def demo(
     )
 
 
-def train(
-    book: BookPath,
-    family: Annotated[str, typer.Option(help="boosted (a smooth trend, then XGBoost) or xgboost.")] = "boosted",
-    runs: Annotated[int, typer.Option(help="Simulator runs to learn from.")] = 2400,
-    trials: Annotated[int, typer.Option(help="Optuna trials for each target.")] = 12,
-    points: Points = None,
-    seed: Annotated[int, typer.Option(help="Seed of the design and the tuning.")] = 0,
-    overrides: Overrides = None,
-    store: StoreFolder = None,
-    as_json: Json = False,
-) -> None:
-    """Train, test and register a new version of the book's model."""
-    loaded = open_book(book, overrides)
-    from proxalm.reporting.model_pages import training_page
-
-    result = proxalm.train(
-        loaded, family=family, runs=runs, trials=trials, points=points, seed=seed, store=store, progress=True
-    )
-    show(as_json, result.to_dict(), training_page(result))
-
-
 def ask(
     book: BookPath,
     shocks: ShockList = None,
@@ -87,26 +61,27 @@ def ask(
     store: StoreFolder = None,
     as_json: Json = False,
 ) -> None:
-    """Get the change in BE and VIF under shocks, at once."""
-    from proxalm.features.shocks import parse_shocks
+    """Get the change in BE, or any target, under shocks, at once."""
+    from proxalm.book.writer import check_destination, write_table
+    from proxalm.features.shocks import Question, parse_shocks
+    from proxalm.reporting.model_pages import answer_page, batch_frame, batch_page
 
-    config, questions = _config(book, overrides), [("question", parse_shocks(shocks or []))]
+    config = open_config(book, overrides)
+    if batch and shocks:
+        raise InputError("Give shocks or --batch, not both. In the file, each factor is a column.")
+    if out:
+        check_destination(out, config.files() + ([batch] if batch else []))
+    questions: Sequence[tuple[str, Question]] = [("question", parse_shocks(shocks or []))]
+    surrogate = proxalm.load_surrogate(config, version, store=store)
     if batch:
         from proxalm.features.questions import read_questions
 
-        if shocks:
-            raise InputError("Give shocks or --batch, not both. In the file, each factor is a column.")
-        questions = read_questions(batch)
-    from proxalm.book.writer import check_destination, write_table
-    from proxalm.experiments.registry import open_surrogate
-    from proxalm.reporting.model_pages import answer_page, batch_frame, batch_page
-
-    if out:
-        check_destination(out, config.files() + ([batch] if batch else []))
-    surrogate, names = open_surrogate(config, version, store), [name for name, _ in questions]
+        results = config.settings.runs.targets if config.settings.runs else ()
+        questions = read_questions(batch, surrogate._factors, results)
+    names = [name for name, _ in questions]
     answers = surrogate.ask_batch([asked for _, asked in questions], verify=verify, extrapolate=extrapolate)
     if out:
-        write_table(batch_frame(names, answers), out)
+        write_table(batch_frame(surrogate, names, answers), out)
         log.info(f"Wrote {out}.")
     if not batch:
         show(as_json, answers[0].to_dict(), answer_page(surrogate, answers[0]))
@@ -119,7 +94,7 @@ def ask(
 def explain(
     book: BookPath,
     shocks: ShockList = None,
-    target: Annotated[str, typer.Option(help="be or vif.")] = "be",
+    target: TargetName = None,
     extrapolate: Extrapolate = False,
     version: Version = None,
     overrides: Overrides = None,
@@ -128,11 +103,56 @@ def explain(
 ) -> None:
     """Share a change among its shocks with SHAP. Without shocks, rank the drivers."""
     from proxalm.features.shocks import parse_shocks
-
-    config, asked = _config(book, overrides), parse_shocks(shocks or [])
-    from proxalm.experiments.registry import open_surrogate
     from proxalm.reporting.model_pages import explanation_page
 
-    surrogate = open_surrogate(config, version, store)
-    result = surrogate.explain(asked, target=target.lower(), extrapolate=extrapolate)
+    surrogate = proxalm.load_surrogate(open_config(book, overrides), version, store=store)
+    result = surrogate.explain(parse_shocks(shocks or []), target=target, extrapolate=extrapolate)
     show(as_json, result.to_dict(), explanation_page(surrogate, result))
+
+
+def reverse(
+    book: BookPath,
+    reaches: Annotated[str, typer.Option(metavar="LEVEL", help="The target's level, as in 120% or 2.2e9.")],
+    target: TargetName = None,
+    factors: Annotated[str | None, typer.Option(metavar="A,B", help="Move only these factors.")] = None,
+    version: Version = None,
+    overrides: Overrides = None,
+    store: StoreFolder = None,
+    as_json: Json = False,
+) -> None:
+    """Find the mildest shocks that take a target to a level."""
+    from proxalm.reporting.model_pages import reversal_page
+
+    surrogate = proxalm.load_surrogate(open_config(book, overrides), version, store=store)
+    names = None if factors is None else [name.strip() for name in factors.split(",")]
+    result = surrogate.reverse(reaches, target=target, factors=names)
+    show(as_json, result.to_dict(), reversal_page(surrogate, result))
+
+
+def policies(
+    book: BookPath,
+    shocks: ShockList = None,
+    file: Annotated[
+        Path | None, typer.Option("--file", metavar="FILE", help="Other contracts than the book's.")
+    ] = None,
+    explain: Annotated[str | None, typer.Option(metavar="ID", help="Give the reasons for this contract's BE.")] = None,
+    out: Out = None,
+    version: Version = None,
+    overrides: Overrides = None,
+    store: StoreFolder = None,
+    as_json: Json = False,
+) -> None:
+    """Get each contract's BE and VIF, and list those that lose."""
+    from proxalm.book.writer import check_destination, write_table
+    from proxalm.features.shocks import parse_shocks
+    from proxalm.reporting.model_pages import contracts_page
+
+    config = open_config(book, overrides)
+    if out:
+        check_destination(out, config.files() + ([file] if file else []))
+    surrogate = proxalm.load_surrogate(config, version, store=store)
+    result = surrogate.policies(parse_shocks(shocks or []), file=file, explain=explain)
+    if out:
+        write_table(result.table(), out)
+        log.info(f"Wrote {out}.")
+    show(as_json, result.to_dict(), contracts_page(surrogate, result))

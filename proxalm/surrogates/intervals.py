@@ -5,32 +5,54 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from proxalm.arrays import Array
-from proxalm.surrogates.regressor import Regressor
+from proxalm.arrays import Array, Texts
+from proxalm.surrogates.regressor import Predictor
 from proxalm.surrogates.space import Space, kinds_of
 
 LEVEL = 0.95
+FEWEST_SCORES = 19
+# Single shocks up to these parts of their range have quantiles of their own: people ask about small ones.
+SIZE_CLASSES = {"tiny": 0.1, "small": 0.3}
+_ANY = "any"
 
 
 @dataclass(frozen=True)
 class Intervals:
-    """A half-width is its kind's quantile times the size of the shocks, so small shocks get narrow ones."""
+    """A half-width is its class's quantile times the size of the shocks, so small shocks get narrow ones."""
 
     weights: tuple[float, ...]  # [factor] how much it counts in the size
-    quantiles: dict[str, float]  # by kind
+    quantiles: dict[str, float]  # by kind of question, and by SIZE_CLASSES
 
     @classmethod
-    def calibrate(cls, regressor: Regressor, space: Space, points: Array, changes: Array) -> "Intervals":
-        """`points` must be runs on which the regressor was neither fitted nor tuned."""
-        ends = [np.abs(regressor.predict(np.diag(end))) for end in space.bounds.T]
-        effect = np.maximum(*ends) / regressor.scale
+    def calibrate(cls, predictor: Predictor, space: Space, points: Array, changes: Array) -> "Intervals":
+        """`points` must be runs on which the predictor was neither fitted nor tuned."""
+        effect = np.maximum(*(np.abs(predictor.predict(np.diag(end))) for end in space.bounds.T))
+        effect /= effect.max() or 1.0
         weights = tuple(np.sqrt(effect + 0.1 * effect.mean() + 1e-12).tolist())
-        scores = np.abs(regressor.predict(points) - changes) / _size(points, weights)
-        kinds = kinds_of(points)
-        return cls(weights, {kind: conformal_quantile(scores[kinds == kind]) for kind in dict.fromkeys(kinds)})
+        scores = np.abs(predictor.predict(points) - changes) / _size(points, weights)
+        kinds, classes = kinds_of(points), _classes(points, SIZE_CLASSES)
+        quantiles = {kind: conformal_quantile(scores[kinds == kind]) for kind in dict.fromkeys(kinds)}
+        enough = [name for name in (*SIZE_CLASSES, "single") if (classes == name).sum() >= FEWEST_SCORES]
+        return cls(weights, quantiles | {name: conformal_quantile(scores[classes == name]) for name in enough})
+
+    @classmethod
+    def constant(cls, errors: Array) -> "Intervals":
+        """For noisy runs, where even the base case is an estimate."""
+        return cls((), {_ANY: conformal_quantile(np.abs(errors))})
 
     def half_width(self, points: Array) -> Array:
-        return np.array([self.quantiles[kind] for kind in kinds_of(points)]) * _size(points, self.weights)
+        if _ANY in self.quantiles:
+            return np.full(len(points), self.quantiles[_ANY])
+        classes = _classes(points, {name: limit for name, limit in SIZE_CLASSES.items() if name in self.quantiles})
+        return np.array([self.quantiles[name] for name in classes]) * _size(points, self.weights)
+
+
+def _classes(points: Array, limits: dict[str, float]) -> Texts:
+    classes, size = kinds_of(points), np.abs(points).max(axis=1, initial=0)
+    single = classes == "single"
+    for name, limit in reversed(limits.items()):
+        classes[single & (size <= limit)] = name
+    return classes
 
 
 def conformal_quantile(scores: Array) -> float:

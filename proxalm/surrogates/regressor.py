@@ -1,6 +1,7 @@
 """What every family fits for one target: a function of the shocks that is 0 in the base case."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import xgboost
@@ -12,9 +13,14 @@ from proxalm.surrogates.trends import Trend
 _FULL_GATE = 0.25  # of its range: how far a second factor must move for the trees to count in full
 
 
+class Predictor(Protocol):
+    def predict(self, points: Array) -> Array:
+        """The change from the base case."""
+
+
 @dataclass(frozen=True)
 class Regressor:
-    """The family `boosted` has a trend, its axis curves and usually trees; `xgboost` has trees alone."""
+    """`boosted` has a trend, axis curves and trees; `gp` has no trees; `polynomial` and `xgboost` have one part."""
 
     scale: float  # the parts predict changes in this unit, because XGBoost computes in single precision
     trend: Trend | None = None

@@ -12,6 +12,7 @@ from proxalm.arrays import Array
 from proxalm.surrogates.space import Space
 
 Change = Callable[[Array], Array]
+_MOST_EXACT = 17  # players; beyond them, coalitions are sampled
 _DRIVER_POINTS = 128
 _DRIVER_COALITIONS = 300
 
@@ -23,7 +24,7 @@ def exact_contributions(change: Change, players: int) -> Array:
     """
     if players < 2:
         return change(np.eye(players)) if players else np.empty(0)
-    return _shapley(change, np.ones((1, players)), 2**players)[0]
+    return _shapley(change, np.ones((1, players)), 2 ** min(players, _MOST_EXACT))[0]
 
 
 def mean_contributions(change: Change, space: Space) -> Array:
@@ -32,17 +33,17 @@ def mean_contributions(change: Change, space: Space) -> Array:
 
     low, high = space.bounds.T
     points = low + qmc.Sobol(len(low), rng=0).random(_DRIVER_POINTS) * (high - low)
-    # shap draws coalitions from numpy's global generator: seed it, then give the caller's state back.
-    state = np.random.get_state()  # noqa: NPY002
-    try:
-        np.random.seed(0)  # noqa: NPY002
-        return np.abs(_shapley(change, points, _DRIVER_COALITIONS)).mean(axis=0)
-    finally:
-        np.random.set_state(state)  # noqa: NPY002
+    return np.abs(_shapley(change, points, _DRIVER_COALITIONS)).mean(axis=0)
 
 
 def _shapley(change: Change, points: Array, coalitions: int) -> Array:
     import shap  # takes over a second
 
     explainer = shap.KernelExplainer(change, np.zeros_like(points[:1]))
-    return explainer.shap_values(points, nsamples=coalitions, l1_reg=False, silent=True)
+    # shap draws coalitions from numpy's global generator: seed it, then give the caller's state back.
+    state = np.random.get_state()  # noqa: NPY002
+    try:
+        np.random.seed(0)  # noqa: NPY002
+        return explainer.shap_values(points, nsamples=coalitions, l1_reg=False, silent=True)
+    finally:
+        np.random.set_state(state)  # noqa: NPY002

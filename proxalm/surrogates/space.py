@@ -1,11 +1,15 @@
 """The domain of a model, and questions as rows of numbers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from proxalm.arrays import Array, Texts
+from proxalm.book.settings import CustomFactor
+from proxalm.features.custom import custom_factor
+from proxalm.features.factors import FACTORS, Catalogue
 from proxalm.features.shocks import Ranges, Shocks
 
 # The kinds of question, by the number of factors that move.
@@ -15,31 +19,64 @@ MOST_SPARSE = 4
 
 @dataclass(frozen=True)
 class Space:
-    """A point has one coordinate for each trained factor: its shock over the longer side of its range."""
+    """A point has one coordinate for each trained factor: its shock over the longer side of its range.
+
+    In outside runs a question gives each factor's value, and its shock is that less its `origin`.
+    """
 
     ranges: Ranges
     inert: tuple[str, ...] = ()  # factors that cannot affect the book
+    custom: dict[str, CustomFactor] = field(default_factory=dict)
+    origin: Shocks | None = None  # for outside runs: the base case
+
+    @cached_property
+    def factors(self) -> Catalogue:
+        if self.origin is None:
+            return FACTORS | {name: custom_factor(name, custom) for name, custom in self.custom.items()}
+        plain = replace(FACTORS["equity"], unit="", possible=(-1e300, 1e300))
+        return {name: replace(plain, name=name, label=name, trained=ends) for name, ends in self.ranges.items()}
 
     @property
     def bounds(self) -> Array:
         """[factor, low or high], as coordinates."""
-        return np.array(list(self.ranges.values())) / self._reach[:, None]
+        return (np.array(list(self.ranges.values())) - self._centre[:, None]) / self._reach[:, None]
 
-    @property
+    @cached_property
+    def _centre(self) -> Array:
+        return np.array([self.origin[name] if self.origin else 0.0 for name in self.ranges])
+
+    @cached_property
     def _reach(self) -> Array:
-        return np.abs(np.array(list(self.ranges.values()))).max(axis=1)
+        return np.abs(np.array(list(self.ranges.values())) - self._centre[:, None]).max(axis=1)
 
     def encode(self, questions: Sequence[Shocks]) -> Array:
-        sizes = [[shocks.get(name, 0.0) for name in self.ranges] for shocks in questions]
-        return np.array(sizes).reshape(-1, len(self.ranges)) / self._reach
+        names, unshocked = list(self.ranges), self._centre.tolist()
+        return self.encode_rows(np.array([list(map(shocks.get, names, unshocked)) for shocks in questions]))
+
+    def encode_rows(self, sizes: Array) -> Array:
+        return (sizes.reshape(-1, len(self.ranges)) - self._centre) / self._reach
 
     def decode(self, points: Array) -> list[Shocks]:
-        return [{n: float(x) for n, x in zip(self.ranges, row, strict=True) if x} for row in points * self._reach]
+        rows = zip(points, (self._centre + points * self._reach).tolist(), strict=True)
+        return [{n: x for n, x, moves in zip(self.ranges, sizes, row, strict=True) if moves} for row, sizes in rows]
+
+    def moved(self, shocks: Shocks) -> list[str]:
+        return [name for name, size in shocks.items() if size != (self.origin or {}).get(name, 0.0)]
 
     def outside(self, shocks: Shocks) -> list[str]:
         """The factors of a question that are beyond what the model was trained on."""
-        ranges = {name: self.ranges.get(name, (0.0, 0.0)) for name in shocks if name not in self.inert}
-        return [name for name, (low, high) in ranges.items() if not low - 1e-12 <= shocks[name] <= high + 1e-12]
+        limits, beyond = self._limits, []
+        for name, size in shocks.items():
+            low, high = limits.get(name, (0.0, 0.0))
+            if not low <= size <= high:
+                beyond.append(name)
+        return beyond
+
+    @cached_property
+    def _limits(self) -> Ranges:
+        slack = 1e-12 * np.maximum(self._reach, 1)
+        ends = zip(self.ranges.items(), slack.tolist(), strict=True)
+        return {n: (low - e, high + e) for (n, (low, high)), e in ends} | dict.fromkeys(self.inert, (-np.inf, np.inf))
 
 
 def kinds_of(points: Array) -> Texts:

@@ -1,16 +1,22 @@
-"""Smooth trends, each of which also gives its exact leave-one-out residuals."""
+"""Smooth trends, whose `fit` also gives their exact leave-one-out residuals."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import ClassVar, TypeAlias
 
 import numpy as np
 from scipy import linalg
+from threadpoolctl import threadpool_limits
 
 from proxalm.arrays import Array, Ints
 
-_BLOCK = 256  # points predicted at once, which keeps their matrix in the processor's cache
-_MOST_CENTRES = 6000  # a Gaussian process takes the cube of its rows in time
+_WORTH_THREADS = 40  # blocks
+_BLOCK = 24  # points predicted at once, which keeps their matrix in the processor's cache
+_HIGHEST_DEGREE, _MOST_TERMS = 5, 400
+MOST_CENTRES = 6000  # a Gaussian process takes the cube of its rows in time
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,36 @@ class Polynomial:
         weights, leverage = solved @ values, np.einsum("ij,ji->i", basis, solved)
         return cls(terms, weights), (values - basis @ weights) / (1 - leverage)
 
+    @classmethod
+    def stepwise(cls, points: Array, values: Array, penalty: float) -> "Polynomial":
+        """Add the term that removes the most error, while it pays `penalty` on the log-likelihood: 2 is Akaike's.
+
+        A term is a candidate once all those that divide it by one factor are in.
+        """
+        rows, factors = points.shape
+        chosen: dict[tuple[int, ...], None] = {}
+        offered: list[tuple[int, ...]] = [(0,) * _HIGHEST_DEGREE]
+        basis, left = np.empty((min(_MOST_TERMS, rows // 2), rows)), values.copy()
+        columns = np.ones((1, rows))  # [offered, row], less what the chosen terms explain
+        while offered and len(chosen) < len(basis):
+            sizes = np.einsum("ij,ij->i", columns, columns)
+            gains = (columns @ left) ** 2 / np.maximum(sizes, 1e-9)
+            best = int(gains.argmax())
+            if len(chosen) > factors and gains[best] <= -(left @ left) * np.expm1(-penalty / rows) + 1e-20:
+                break
+            term, direction = offered.pop(best), columns[best] / np.sqrt(max(sizes[best], 1e-9))
+            basis[len(chosen)], chosen[term] = direction, None
+            left -= direction * (direction @ left)
+            columns = np.delete(columns, best, axis=0)
+            columns -= np.outer(columns @ direction, direction)
+            larger = [tuple(sorted((*term[1:], factor))) for factor in range(1, factors + 1)] if term[0] == 0 else []
+            fresh = [t for t in larger if all((0, *t[:i], *t[i + 1 :]) in chosen for i in range(len(t)) if t[i])]
+            if fresh:
+                added, known = _monomials(points, np.array(fresh)).T, basis[: len(chosen)]
+                offered, columns = offered + fresh, np.vstack([columns, added - added @ known.T @ known])
+        terms = np.array(list(chosen))
+        return cls(terms, linalg.lstsq(_monomials(points, terms), values)[0])
+
     def predict(self, points: Array) -> Array:
         return np.concatenate([_monomials(block, self.terms) @ self.weights for block in _blocks(points)])
 
@@ -42,17 +78,50 @@ class GaussianProcess:
 
     @classmethod
     def fit(cls, points: Array, values: Array, mapping: Array, nugget: float) -> tuple["GaussianProcess", Array]:
-        centres = points[:_MOST_CENTRES] @ mapping
-        root = linalg.cholesky(matern(_distances(centres, centres)) + nugget * np.eye(len(centres)), lower=True)
-        weights = linalg.cho_solve((root, True), values[:_MOST_CENTRES])
+        centres = points[:MOST_CENTRES] @ mapping
+        root = linalg.cholesky(matern(distances(centres, centres)) + nugget * np.eye(len(centres)), lower=True)
+        weights = linalg.cho_solve((root, True), values[:MOST_CENTRES])
         inverse_root = linalg.lapack.dtrtri(root, lower=True)[0]
         process = cls(mapping, centres, weights)
-        unseen = values[_MOST_CENTRES:] - process.predict(points[_MOST_CENTRES:])
+        unseen = values[MOST_CENTRES:] - process.predict(points[MOST_CENTRES:])
         return process, np.append(weights / (inverse_root**2).sum(axis=0), unseen)
 
     def predict(self, points: Array) -> Array:
         blocks = _blocks(points @ self.mapping)
-        return np.concatenate([matern(_distances(block, self.centres)) @ self.weights for block in blocks])
+        if len(blocks) < _WORTH_THREADS:
+            return np.concatenate([self._predict_block(block) for block in blocks])
+        with threadpool_limits(1), ThreadPoolExecutor(os.cpu_count()) as threads:
+            return np.concatenate(list(threads.map(self._predict_block, blocks)))
+
+    def _predict_block(self, mapped: Array) -> Array:
+        """`matern` of the distances, worked in place: a large batch spends its time here."""
+        squares = np.column_stack([mapped, (mapped**2).sum(axis=1), np.ones(len(mapped))]) @ self._expanded
+        scaled = np.sqrt(np.abs(squares, out=squares))
+        squares /= 3
+        squares += scaled
+        squares += 1
+        squares *= np.exp(np.negative(scaled, out=scaled), out=scaled)
+        return squares @ self.weights
+
+    @cached_property
+    def _expanded(self) -> Array:
+        return 5 * np.vstack([-2 * self.centres.T, np.ones(len(self.centres)), (self.centres**2).sum(axis=1)])
+
+    def most_uncertain(self, candidates: Array, nugget: float, importance: Array, count: int) -> Ints:
+        """The candidates of highest variance times importance, each chosen as if the earlier ones had been run."""
+        mapped = candidates @ self.mapping
+        known = matern(distances(self.centres, self.centres)) + nugget * np.eye(len(self.centres))
+        shared = linalg.solve_triangular(
+            linalg.cholesky(known, lower=True), matern(distances(self.centres, mapped)), lower=True
+        )
+        covariance = matern(distances(mapped, mapped)) - shared.T @ shared
+        variance, chosen, learnt = np.diag(covariance).copy(), [], np.zeros((count, len(mapped)))
+        for step in range(count):
+            chosen.append(best := int((variance * importance).argmax()))
+            learnt[step] = (covariance[best] - learnt[:, best] @ learnt) / np.sqrt(max(variance[best], 0) + nugget)
+            variance -= learnt[step] ** 2
+            variance[best] = -np.inf
+        return np.array(chosen)
 
 
 Trend: TypeAlias = Polynomial | GaussianProcess
@@ -63,56 +132,7 @@ def matern(distance: Array) -> Array:
     return (1 + scaled * (1 + scaled / 3)) * np.exp(-scaled)
 
 
-def negative_log_likelihood(points: Array, values: Array, mapping: Array, nugget: float) -> tuple[float, Array, float]:
-    """Up to a constant, at the best variance. Also returns its gradients in `mapping` and `nugget`.
-
-    scikit-learn holds rows × rows × factors numbers for this gradient, and can fit only a diagonal map.
-    """
-    count, mapped = len(points), points @ mapping
-    distance = _distances(mapped, mapped)
-    root = linalg.cholesky(matern(distance) + nugget * np.eye(count), lower=True)
-    weights = linalg.cho_solve((root, True), values)
-    variance = values @ weights / count
-    inverse = linalg.lapack.dpotri(root, lower=True)[0]
-    by_kernel = (inverse + np.tril(inverse, -1).T - np.outer(weights, weights) / variance) / 2
-    scaled = np.sqrt(5) * distance
-    by_square = by_kernel * (-5 / 6 * (1 + scaled) * np.exp(-scaled))
-    by_mapping = 4 * points.T @ (by_square.sum(axis=1)[:, None] * mapped - by_square @ mapped)
-    return count / 2 * np.log(variance) + np.log(np.diag(root)).sum(), by_mapping, float(np.trace(by_kernel))
-
-
-def fit_mapping(points: Array, values: Array) -> tuple[Array, float]:
-    """The map and nugget of highest likelihood.
-
-    One length scale for each factor comes first. With enough rows the whole map is then freed: a fund
-    reacts to a few mixes of factors, such as its total loss on assets, more than to each factor.
-    """
-    from scipy.optimize import minimize
-
-    factors = points.shape[1]
-    nugget_bounds = (np.log(1e-8), 0.0)
-
-    def diagonal(logs: Array) -> tuple[float, Array]:
-        scales, nugget = np.exp(logs[:-1]), np.exp(logs[-1])
-        level, by_mapping, by_nugget = negative_log_likelihood(points, values, np.diag(scales), nugget)
-        return level, np.append(np.diag(by_mapping) * scales, by_nugget * nugget)
-
-    def full(flat: Array) -> tuple[float, Array]:
-        mapping, nugget = flat[:-1].reshape(factors, factors) * scales[:, None], np.exp(flat[-1])
-        level, by_mapping, by_nugget = negative_log_likelihood(points, values, mapping, nugget)
-        return level, np.append(by_mapping * scales[:, None], by_nugget * nugget)
-
-    start, bounds = np.log([0.15] * factors + [1e-5]), [(-9.0, 2.0)] * factors + [nugget_bounds]
-    logs = minimize(diagonal, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": 30}).x
-    scales = np.exp(logs[:-1])
-    if len(points) < 2 * factors**2:
-        return np.diag(scales), float(np.exp(logs[-1]))
-    start, bounds = np.append(np.eye(factors), logs[-1]), [(-20.0, 20.0)] * factors**2 + [nugget_bounds]
-    flat = minimize(full, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": 60}).x
-    return flat[:-1].reshape(factors, factors) * scales[:, None], float(np.exp(flat[-1]))
-
-
-def _distances(rows: Array, columns: Array) -> Array:
+def distances(rows: Array, columns: Array) -> Array:
     squares = (rows**2).sum(axis=1)[:, None] + (columns**2).sum(axis=1) - 2 * rows @ columns.T
     return np.sqrt(np.maximum(squares, 0))
 

@@ -1,16 +1,19 @@
 """Which shocks to run. Fitting, tuning, calibrating and testing each have rows of their own."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.stats import qmc
 
 from proxalm.arrays import Array
+from proxalm.surrogates.intervals import SIZE_CLASSES
 from proxalm.surrogates.space import MOST_SPARSE, Space
 
 # Each kind's part of the rows. People ask about a few factors at a time, so those get more than chance gives.
 _FITTING_MIX = {"sparse": 0.25, "several": 0.15, "joint": 0.6}
 _HELD_OUT_MIX = {"single": 0.25, "sparse": 0.2, "several": 0.15, "joint": 0.4}
+# Coverage is within 3 points of 95% only if a kind has some hundreds of rows.
+_CALIBRATION_MIX = {"single": 0.6, "sparse": 0.5, "several": 0.4, "joint": 0.9}
 _MOST_HELD_OUT = 600
 _LEAST_OF_A_KIND = 20  # a 95% interval takes 19
 
@@ -25,29 +28,48 @@ class Design:
     test: Array
 
 
-def make_design(space: Space, runs: int, seed: int) -> Design:
+def make_design(space: Space, runs: int, seed: int, spread: int | None = None) -> Design:
+    """`spread` is the number of fitting rows beyond the ladders, if not `runs`."""
     held_out = min(runs // 4, _MOST_HELD_OUT)
-
-    def rows(use: int, count: int, mix: dict[str, float], least: int) -> Array:
-        parts = [
-            draw(
-                space,
-                kind,
-                max(round(count * share), least),
-                np.random.default_rng([seed, use, index]),
-                use == 0,
-            )
-            for index, (kind, share) in enumerate(mix.items())
-        ]
-        return np.vstack(parts)
-
-    spread = rows(0, runs, _FITTING_MIX, 1)
+    calibration = [_rows(space, held_out, _CALIBRATION_MIX, _LEAST_OF_A_KIND, [seed, 2])]
+    for at, limit in enumerate(SIZE_CLASSES.values()):
+        calibration.append(limit * _rows(space, held_out, {"single": _CALIBRATION_MIX["single"]}, 0, [seed, 7, at]))
+    fitting = spread_rows(space, runs if spread is None else spread, [seed, 0])
     return Design(
-        fitting=np.vstack([_ladders(space, runs), np.random.default_rng(seed).permutation(spread)]),
-        tuning=rows(1, held_out // 2, _HELD_OUT_MIX, 5),
-        calibration=rows(2, held_out, _HELD_OUT_MIX, _LEAST_OF_A_KIND),
-        test=rows(3, held_out, _HELD_OUT_MIX, _LEAST_OF_A_KIND),
+        fitting=np.vstack([_ladders(space, runs), np.random.default_rng(seed).permutation(fitting)]),
+        tuning=_rows(space, held_out // 2, _HELD_OUT_MIX, 5, [seed, 1]),
+        calibration=np.vstack(calibration),
+        test=_rows(space, held_out, _HELD_OUT_MIX, _LEAST_OF_A_KIND, [seed, 3]),
     )
+
+
+def costly_design(space: Space, runs: int, seed: int, one_in: int) -> Design:
+    """For labels that cost many runs: one row in so many, but the whole ladders, which answer for single shocks."""
+    few = max(runs // one_in, 16)
+    return replace(
+        make_design(space, few, seed),
+        fitting=make_design(space, runs, seed, spread=few).fitting,
+        calibration=_rows(space, min(few // 4, _MOST_HELD_OUT), _CALIBRATION_MIX, _LEAST_OF_A_KIND, [seed, 2]),
+    )
+
+
+def spread_rows(space: Space, count: int, stream: list[int], mix: dict[str, float] = _FITTING_MIX) -> Array:
+    return _rows(space, count, mix, 1, stream, even=True)
+
+
+def fresh_rows(space: Space, count: int) -> Array:
+    """Rows that no training draws, whatever its seed. Each factor moves alone in as many as the others."""
+    rng, (low, high) = np.random.default_rng([0, 5]), space.bounds.T
+    alone = [np.diag(rng.uniform(low, high)) for _ in range(max(round(count / 3 / len(low)), 1))]
+    return np.vstack([*alone, _rows(space, count, {"sparse": 0.12, "several": 0.1, "joint": 0.45}, 2, [0, 8])])
+
+
+def _rows(space: Space, count: int, mix: dict[str, float], least: int, stream: list[int], even: bool = False) -> Array:
+    parts = [
+        draw(space, kind, max(round(count * share), least), np.random.default_rng([*stream, index]), even)
+        for index, (kind, share) in enumerate(mix.items())
+    ]
+    return np.vstack(parts)
 
 
 def draw(space: Space, kind: str, count: int, rng: np.random.Generator, even: bool = False) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,10 @@ import xgboost
 from proxalm.arrays import Array
 from proxalm.progress import track
 from proxalm.surrogates.axes import AxisCurves
+from proxalm.surrogates.likelihood import fit_mapping
 from proxalm.surrogates.regressor import Regressor, tree_gate
-from proxalm.surrogates.trends import GaussianProcess, Polynomial, Trend, fit_mapping
+from proxalm.surrogates.trends import GaussianProcess, Polynomial, Trend
+from proxalm.training.smooth import with_axes
 
 _MOST_TREES = 1500
 _PATIENCE = 40  # trees without progress
@@ -29,13 +31,12 @@ class Rows:
 
 @dataclass(frozen=True)
 class Tuned:
-    regressor: Regressor
     trials: list[optuna.trial.FrozenTrial]
     best: optuna.trial.FrozenTrial
 
 
-class _Problem:
-    """One target, in units of its own spread. Trends are slow to fit, so trials share them."""
+class Problem:
+    """One target, in units of its own spread. Trends are slow to fit, so trials and families share them."""
 
     def __init__(self, fitting: Rows, tuning: Rows, seed: int) -> None:
         self.scale = float(np.sqrt(np.mean(fitting.changes**2))) or 1.0
@@ -43,17 +44,13 @@ class _Problem:
         self.values = fitting.changes / self.scale
         self._interactions = self.values - AxisCurves.fit(fitting.points, self.values).predict(fitting.points)
         self._trends: dict[tuple[Any, ...], tuple[Regressor, Array]] = {}
+        self.stepwise = cache(partial(Polynomial.stepwise, fitting.points, self.values))
 
     def trend(self, *choice: Any) -> tuple[Regressor, Array]:
-        """A regressor without trees, and its out-of-fold residuals.
-
-        The trend learns what the factors do together; the axis curves then make it exact on each one alone.
-        """
+        """A regressor without trees, and its out-of-fold residuals."""
         if choice not in self._trends:
-            points = self.fitting.points
             trend, residuals = self._fit_trend(*choice)
-            off_trend = self.values - trend.predict(points) + trend.predict(0 * points[:1])
-            self._trends[choice] = Regressor(self.scale, trend, AxisCurves.fit(points, off_trend)), residuals
+            self._trends[choice] = with_axes(self.scale, trend, self.fitting.points, self.values), residuals
         return self._trends[choice]
 
     def _fit_trend(self, name: str, shape: float, penalty: float) -> tuple[Trend, Array]:
@@ -71,26 +68,39 @@ class _Problem:
         return fit_mapping(points[rows], self._interactions[rows])
 
 
-def _boosted(trial: optuna.Trial, problem: _Problem) -> Regressor:
+def _boosted(trial: optuna.Trial, problem: Problem) -> Regressor:
     choice: tuple[float, float]
     if trial.suggest_categorical("trend", [GaussianProcess.name, Polynomial.name]) == Polynomial.name:
         choice = trial.suggest_int("degree", 2, 3), trial.suggest_categorical("ridge", [0.001, 0.1, 10.0])
     else:
-        choice = (
-            trial.suggest_categorical("length_factor", [0.7, 1.0, 1.5]),
-            trial.suggest_categorical("nugget_factor", [0.1, 1.0, 10.0]),
-        )
+        choice = _process_choice(trial)
     regressor, residuals = problem.trend(trial.params["trend"], *choice)
     return _add_trees(trial, problem, regressor, residuals, tree_gate(problem.tuning.points))
 
 
-def _plain_xgboost(trial: optuna.Trial, problem: _Problem) -> Regressor:
+def _process_choice(trial: optuna.Trial) -> tuple[float, float]:
+    length = trial.suggest_categorical("length_factor", [0.7, 1.0, 1.5])
+    return length, trial.suggest_categorical("nugget_factor", [0.1, 1.0, 10.0])
+
+
+def _process(trial: optuna.Trial, problem: Problem) -> Regressor:
+    return problem.trend(GaussianProcess.name, *_process_choice(trial))[0]
+
+
+def _polynomial(trial: optuna.Trial, problem: Problem) -> Regressor:
+    penalty = trial.suggest_categorical("term_penalty", [2.0, 8.0, 30.0])
+    return Regressor(problem.scale, problem.stepwise(penalty))
+
+
+def _plain_xgboost(trial: optuna.Trial, problem: Problem) -> Regressor:
     return _add_trees(trial, problem, Regressor(problem.scale), problem.values, 1.0)
 
 
-FAMILIES: dict[str, Callable[[optuna.Trial, _Problem], Regressor]] = {
+FAMILIES: dict[str, Callable[[optuna.Trial, Problem], Regressor]] = {
     "boosted": _boosted,
     "xgboost": _plain_xgboost,
+    "polynomial": _polynomial,
+    "gp": _process,
 }
 _FIRST_TRIAL = {
     "trend": "gp",
@@ -101,15 +111,33 @@ _FIRST_TRIAL = {
 }
 
 
-def tune(family: str, fitting: Rows, tuning: Rows, trials: int, seed: int, description: str) -> Tuned:
-    """The regressor of the trial with the lowest root mean square error on the tuning rows."""
-    problem = _Problem(fitting, tuning, seed)
+def new_study(seed: int) -> optuna.Study:
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     study = optuna.create_study(
         sampler=optuna.samplers.TPESampler(seed=seed, n_startup_trials=5),
         pruner=optuna.pruners.MedianPruner(n_startup_trials=3, n_warmup_steps=3 * _REPORT_EVERY),
     )
     study.enqueue_trial(_FIRST_TRIAL)
+    return study
+
+
+def tree_parameters(trial: optuna.trial.BaseTrial, seed: int) -> dict[str, float]:
+    return {
+        "max_depth": trial.suggest_int("max_depth", 2, 8),
+        "learning_rate": trial.suggest_float("learning_rate", 0.02, 0.3, log=True),
+        "subsample": trial.suggest_float("subsample", 0.5, 1.0),
+        "colsample_bytree": trial.suggest_float("colsample_bytree", 0.6, 1.0),
+        "min_child_weight": trial.suggest_float("min_child_weight", 1, 30, log=True),
+        "reg_lambda": trial.suggest_float("reg_lambda", 0.1, 30, log=True),
+        "base_score": 0.0,
+        "seed": seed,
+        "nthread": 1,  # faster than several on so few rows
+    }
+
+
+def tune(family: str, problem: Problem, trials: int, description: str) -> tuple[Regressor, Tuned]:
+    """The regressor of the trial with the lowest root mean square error on the tuning rows."""
+    study, tuning = new_study(problem.seed), problem.tuning
     regressors = {}
     for _ in track(range(trials), description):
         trial = study.ask()
@@ -119,24 +147,14 @@ def tune(family: str, fitting: Rows, tuning: Rows, trials: int, seed: int, descr
             study.tell(trial, state=optuna.trial.TrialState.PRUNED)
         else:
             study.tell(trial, _rms(regressor.predict(tuning.points) - tuning.changes))
-    return Tuned(regressors[study.best_trial.number], study.trials, study.best_trial)
+    return regressors[study.best_trial.number], Tuned(study.trials, study.best_trial)
 
 
 def _add_trees(
-    trial: optuna.Trial, problem: _Problem, start: Regressor, residuals: Array, gate: Array | float
+    trial: optuna.Trial, problem: Problem, start: Regressor, residuals: Array, gate: Array | float
 ) -> Regressor:
     """Boost on `residuals`, and keep as many trees as help on the tuning rows: perhaps none."""
-    parameters = {
-        "max_depth": trial.suggest_int("max_depth", 2, 8),
-        "learning_rate": trial.suggest_float("learning_rate", 0.02, 0.3, log=True),
-        "subsample": trial.suggest_float("subsample", 0.5, 1.0),
-        "colsample_bytree": trial.suggest_float("colsample_bytree", 0.6, 1.0),
-        "min_child_weight": trial.suggest_float("min_child_weight", 1, 30, log=True),
-        "reg_lambda": trial.suggest_float("reg_lambda", 0.1, 30, log=True),
-        "base_score": 0.0,
-        "seed": problem.seed,
-        "nthread": 1,  # faster than several on so few rows
-    }
+    parameters = tree_parameters(trial, problem.seed)
     fitting = xgboost.DMatrix(problem.fitting.points, residuals)
     tuning = xgboost.DMatrix(problem.tuning.points)
     trees = xgboost.Booster(parameters, [fitting, tuning])

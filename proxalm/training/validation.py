@@ -1,4 +1,4 @@
-"""A model's errors on runs that it has never seen, valued on every policy."""
+"""A model's errors on runs that it has never seen."""
 
 from dataclasses import replace
 
@@ -6,32 +6,34 @@ import numpy as np
 
 from proxalm.arrays import Array
 from proxalm.surrogates.model import Target
+from proxalm.surrogates.regressor import Regressor
 from proxalm.surrogates.space import KIND_LABELS, kinds_of
 
 Metrics = dict[str, float]
 
 
-def measure(target: Target, points: Array, changes: Array, base_be: float) -> Metrics:
-    """Errors are in basis points of the base BE, for VIF too, which can be near 0."""
+def summarise(errors: Array, exact: Array, unit: str, size: float) -> Metrics:
+    """Errors are in a `unit` of this `size`: see `Model.error_unit`."""
+    sizes = {"rmse": np.sqrt(np.mean(errors**2)), "mae": np.abs(errors).mean(), "max_error": np.abs(errors).max()}
+    metrics = {f"{name}_{unit}".rstrip("_"): float(value / size) for name, value in sizes.items()}
+    return metrics | {"r2": float(1 - np.mean(errors**2) / (exact.var() or 1.0))}
+
+
+def measure(target: Target, points: Array, changes: Array, unit: str, size: float) -> Metrics:
     regressor, kinds = target.regressor, kinds_of(points)
     errors = regressor.predict(points) - changes
-    covered = np.abs(errors) <= target.intervals.half_width(points)
-
-    def rmse(misses: Array) -> float:
-        return float(1e4 * np.sqrt(np.mean(misses**2)) / base_be)
-
-    metrics = {
-        "rmse_bp": rmse(errors),
-        "r2": float(1 - np.mean(errors**2) / (changes.var() or 1.0)),
-        "coverage": float(covered.mean()),
-        "trees": float(regressor.trees.num_boosted_rounds() if regressor.trees is not None else 0),
-    }
-    if regressor.trend:
-        metrics["rmse_without_trees_bp"] = rmse(replace(regressor, trees=None).predict(points) - changes)
+    covered = np.abs(errors) <= target.half_width(points)
+    metrics = summarise(errors, changes, unit, size) | {"coverage": float(covered.mean())}
+    if isinstance(regressor, Regressor):
+        metrics["trees"] = float(regressor.trees.num_boosted_rounds() if regressor.trees is not None else 0)
+        if regressor.trend:
+            without = replace(regressor, trees=None).predict(points) - changes
+            metrics[f"rmse_without_trees_{unit}"] = float(np.sqrt(np.mean(without**2)) / size)
     for kind in KIND_LABELS:
         if (rows := kinds == kind).any():
-            metrics[f"{kind}_runs"] = float(rows.sum())
-            metrics[f"{kind}_rmse_bp"] = rmse(errors[rows])
-            metrics[f"{kind}_max_error_bp"] = float(1e4 * np.abs(errors[rows]).max() / base_be)
-            metrics[f"{kind}_coverage"] = float(covered[rows].mean())
+            of_kind = summarise(errors[rows], changes[rows], unit, size)
+            of_kind |= {"runs": float(rows.sum()), "coverage": float(covered[rows].mean())}
+            metrics |= {
+                f"{kind}_{name}": value for name, value in of_kind.items() if not name.startswith(("mae", "r2"))
+            }
     return metrics

@@ -1,11 +1,9 @@
 """Against the real MLflow: its database, its pyfunc loader and its server."""
 
-import os
-import signal
-import socket
+import sqlite3
 import subprocess
 import sys
-import time
+from contextlib import closing
 from urllib.request import ProxyHandler, build_opener
 
 import pandas as pd
@@ -15,6 +13,7 @@ import proxalm
 from proxalm.experiments.client import connect, mlflow
 from proxalm.experiments.store import Store
 from tests.books import small_book
+from tests.processes import free_port, posix_only, running, wait_until
 
 SHOCKS = {"equity": -0.2, "lapses": 0.15}
 
@@ -68,7 +67,7 @@ def test_a_copied_and_renamed_book_answers_and_trains_in_its_own_folder(trained,
     monkeypatch.chdir(trained_copy)
     assert proxalm.load_surrogate(".").ask(SHOCKS) == proxalm.load_surrogate(trained.folder).ask(SHOCKS)
     again = proxalm.train(proxalm.load_book("."), runs=16, trials=1, family="xgboost")
-    assert (again.version, again.runs_simulated, proxalm.load_surrogate(".", 3).stale) == (3, 0, False)
+    assert (again.version, again.runs_simulated, proxalm.load_surrogate(".", 5).stale) == (5, 0, False)
     assert sorted(trained.folder.rglob("*")) == before
     assert list(trained_copy.parent.iterdir()) == [trained_copy] and not (trained_copy / "mlruns").exists()
 
@@ -115,30 +114,65 @@ def test_a_teams_database_keeps_its_artifacts_beside_it(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def server(trained, tmp_path, monkeypatch):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    command = [sys.executable, "-m", "mlflow", "server", "--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
-    environment = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-    process = subprocess.Popen(command, cwd=tmp_path, env=environment, start_new_session=True)
-    try:
-        for _ in range(240):
-            try:
-                build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{port}/health", timeout=5).close()
-                break
-            except OSError:
-                time.sleep(0.5)
+def server(tmp_path, monkeypatch):
+    port = free_port()
+    command = ["mlflow", "server", "--host", "127.0.0.1", "--port", port, "--workers", 1]
+    with running(*command, cwd=tmp_path, MLFLOW_SERVER_ENABLE_JOB_EXECUTION="false"):
+        wait_until(lambda: build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{port}/health", timeout=5))
         monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")
-        yield
-    finally:
-        os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
+        yield f"http://127.0.0.1:{port}"
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="stops the server through its process group")
-def test_a_teams_server_takes_the_runs_and_answers(server, tmp_path):
-    book = small_book(tmp_path / "book", {"name": "L'épargne: 2024/12"})
-    assert proxalm.train(book, runs=16, trials=1).version == 1
-    assert proxalm.load_surrogate(book).ask().results["be"].base == proxalm.value(book).be
-    assert not (tmp_path / "book/.proxalm/mlflow.db").exists()
+@posix_only
+def test_a_teams_server_takes_the_runs_and_the_promotions(server, quick):
+    book, name = proxalm.load_book(quick, {"name": "L'épargne: 2024/12"}), "L-épargne- 2024-12"
+    assert [proxalm.train(book, runs=60, trials=1, family=family).version for family in ("xgboost", "gp")] == [1, 2]
+    assert proxalm.compare(book, 1, 2, runs=60).better == 2
+    proxalm.promote(book, 2, reason="Better", force=True)
+    listed = proxalm.versions(book)
+    assert [v.champion for v in listed.versions] == [False, True] and listed.promotions[0].reason == "Better"
+    assert not (quick / ".proxalm/mlflow.db").exists()
+
+    script = "import mlflow, pandas, sys; model = mlflow.pyfunc.load_model(sys.argv[1]); "
+    script += "print(model.predict(pandas.DataFrame({'equity': [-0.2]})).be[0])"
+    printed = subprocess.run(
+        [sys.executable, "-c", script, f"models:/{name}@champion"], capture_output=True, cwd=quick, check=True
+    )
+    assert float(printed.stdout) == pytest.approx(
+        proxalm.load_surrogate(book).ask({"equity": -0.2}).results["be"].value
+    )
+
+
+@posix_only
+def test_a_killed_training_leaves_the_champion_answering_and_resumes(quick):
+    proxalm.train(quick, runs=16, trials=1)
+    answer, store = proxalm.load_surrogate(quick).ask({"equity": -0.2}), store_of(quick)
+
+    def labels():
+        with closing(sqlite3.connect(store.labels, timeout=60)) as database:
+            return database.execute("SELECT count(*) FROM rows").fetchone()[0]
+
+    known, runs = labels(), len(store.query("SELECT 1 FROM runs"))
+    for moment in (lambda: labels() > known + 100, lambda: len(store.query("SELECT 1 FROM runs")) > runs + 1):
+        with running("proxalm", "train", quick, "--runs", 300, "--trials", 4):  # killed on the way out
+            wait_until(moment, every=0.02)
+        assert proxalm.load_surrogate(quick).ask({"equity": -0.2}) == answer
+    resumed = proxalm.train(quick, runs=300, trials=1)
+    assert (resumed.version, resumed.runs_simulated) == (2, 0) and resumed.runs_cached > 500
+
+
+@posix_only
+def test_a_training_killed_while_mlflow_creates_its_database_can_start_again(quick):
+    database = quick / ".proxalm/mlflow.db"
+    with running("proxalm", "train", quick):
+        wait_until(lambda: database.stat().st_size > 100_000, every=0.005)
+    assert proxalm.train(quick, runs=16, trials=1).champion
+
+
+@posix_only
+def test_two_first_trainings_at_once_both_finish(quick):
+    command = "proxalm", "train", quick, "--runs", 40, "--trials", 1
+    with running(*command) as one, running(*command, "--family", "gp") as other:
+        assert (one.wait(300), other.wait(300)) == (0, 0)
+    listed = proxalm.versions(quick).versions
+    assert {v.family for v in listed} == {"boosted", "gp"} and [v.champion for v in listed] == [True, False]

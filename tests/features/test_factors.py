@@ -8,7 +8,7 @@ import pytest
 
 import proxalm
 from proxalm.features.factors import FACTORS
-from proxalm.features.shocks import apply_shocks, parse_shocks
+from proxalm.features.shocks import apply_shocks, parse_shocks, read_shocks
 from tests.books import TABLES, flat_curve, small_book
 
 
@@ -76,7 +76,7 @@ def test_a_factor_left_out_of_the_design_changes_nothing(tmp_path):
 
 
 def test_sizes_are_read_with_their_units():
-    shocks = parse_shocks(["equity=-20%", "rates=+50bp", "expenses=0.1", "lapses=2,5 %"])
+    shocks = read_shocks(parse_shocks(["equity=-20%", "rates=+50bp", "expenses=0.1", "lapses=2,5 %"]))
     assert shocks == {"equity": -0.2, "rates": 0.005, "expenses": 0.1, "lapses": 0.025}
 
 

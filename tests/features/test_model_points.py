@@ -1,11 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import proxalm
 from proxalm.book.writer import write_table
-from proxalm.features.clustering import calibrate, cluster
+from proxalm.features.clustering import calibrate, cluster, select_rows
 from tests.books import small_book
 
 
@@ -67,3 +68,15 @@ def test_clusters_find_separate_clouds_and_never_cross_segments():
     features = 10.0 * cloud[:, None] + np.random.default_rng(0).normal(size=(300, 2))
     labels = cluster(features, np.ones(300), segment, 6, seed=0)
     assert len(set(labels)) == len(set(zip(labels, cloud, segment, strict=True))) == 6
+
+
+def test_lifelibs_policies_compress_from_base_values_alone_and_hold_under_its_stresses(public_data):
+    def read(name):
+        return pd.read_excel(public_data / f"data/policies/{name}.xlsx", engine="calamine", index_col=0)
+
+    values = np.hstack([read("pv_seriatim_10K"), read("cashflows_seriatim_10K")])
+    rows, weights = select_rows(values, 1000)
+    assert len(set(rows)) == 1000 and weights.min() >= 0 and weights.sum() == pytest.approx(10_000)
+    for case in ("", "_lapse50", "_mort15"):
+        net = read(f"pv_seriatim_10K{case}").pv_net_cf.to_numpy()
+        assert weights @ net[rows] == pytest.approx(net.sum(), rel=0.002)

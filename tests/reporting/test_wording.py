@@ -1,6 +1,6 @@
 import pytest
 
-from proxalm.reporting.wording import amount, euros, movement, percent
+from proxalm.reporting.wording import Wording, amount, euros, percent
 
 
 @pytest.mark.parametrize(
@@ -11,5 +11,7 @@ def test_amounts_keep_three_figures(value, text):
 
 
 def test_signs_follow_the_change():
+    movement = Wording.of().movement
+    assert movement("solvency_ratio", -0.123) == "the solvency ratio falls by 12.3 points"
     assert (movement("be", -410e6), movement("vif", 2e6)) == ("BE falls by €410m", "VIF rises by €2m")
     assert (percent(10, -200), amount(-0.2, signed=True)) == ("+5.00%", "+0")

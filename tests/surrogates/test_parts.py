@@ -10,9 +10,10 @@ from sklearn.gaussian_process.kernels import Matern
 
 from proxalm.surrogates.axes import AxisCurves
 from proxalm.surrogates.intervals import conformal_quantile
+from proxalm.surrogates.likelihood import fit_mapping, negative_log_likelihood
 from proxalm.surrogates.shapley import exact_contributions, mean_contributions
 from proxalm.surrogates.space import Space
-from proxalm.surrogates.trends import GaussianProcess, Polynomial, fit_mapping, negative_log_likelihood
+from proxalm.surrogates.trends import GaussianProcess, Polynomial
 
 POINTS, FRESH = np.random.default_rng(0).uniform(-1, 1, (2, 80, 3))
 VALUES = np.sin(2 * POINTS[:, 0] + POINTS[:, 1]) + POINTS[:, 2] ** 2
@@ -74,3 +75,25 @@ def test_shapley_values_split_an_interaction_evenly():
 def test_mean_contributions_of_a_plane_are_half_its_slopes():
     space = Space({"equity": (-1, 1), "rates": (-1, 1)})
     assert mean_contributions(lambda x: x @ [4, -2], space) == pytest.approx([2, 1], rel=0.01)
+
+
+def test_stepwise_selection_keeps_the_true_terms_and_few_others():
+    rng = np.random.default_rng(3)
+    x = rng.uniform(-1, 1, (400, 6))
+    truth = 2 * x[:, 0] - x[:, 1] + 3 * x[:, 0] * x[:, 1] + x[:, 2] + x[:, 2] ** 2 + x[:, 2] ** 3
+    found = Polynomial.stepwise(x, truth + rng.normal(0, 0.05, 400), penalty=np.log(400))
+    weights = {tuple(term[term > 0]): weight for term, weight in zip(found.terms, found.weights, strict=True)}
+    assert [weights[term] for term in ((1,), (1, 2), (3, 3, 3))] == pytest.approx([2, 3, 1], abs=0.06)
+    assert len(weights) <= 11 and (found.predict(x) - truth).std() < 0.015
+
+
+def test_a_large_batch_on_threads_is_the_same_as_small_ones():
+    process, many = GaussianProcess.fit(POINTS, VALUES, np.diag(SCALES), 1e-4)[0], np.tile(FRESH, (30, 1))
+    np.testing.assert_allclose(process.predict(many), np.tile(process.predict(FRESH), 30), atol=1e-9)
+
+
+def test_the_most_uncertain_point_is_the_one_of_scikit_learns_widest_error_bar():
+    theirs = GaussianProcessRegressor(Matern(1 / SCALES, nu=2.5), alpha=1e-4, optimizer=None)
+    first, second = GaussianProcess.fit(POINTS, VALUES, np.diag(SCALES), 1e-4)[0].most_uncertain(FRESH, 1e-4, 1, 2)
+    assert first == theirs.fit(POINTS, VALUES).predict(FRESH, return_std=True)[1].argmax()
+    assert second == theirs.fit([*POINTS, FRESH[first]], [*VALUES, 0]).predict(FRESH, return_std=True)[1].argmax()

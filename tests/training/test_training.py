@@ -8,9 +8,12 @@ from hypothesis import strategies as st
 import proxalm
 from proxalm.features.factors import FACTORS
 from proxalm.surrogates.space import Space, kinds_of
-from proxalm.training import labels, tuning
+from proxalm.training import jobs, tuning
+from proxalm.training.adaptive import add_runs
 from proxalm.training.design import make_design
+from proxalm.training.jobs import ValueJob
 from proxalm.training.labels import Labeller
+from proxalm.training.smooth import fit_smooth
 from tests.books import small_book
 
 QUESTIONS = [{"equity": -size / 100} for size in range(1, 6)]
@@ -38,18 +41,19 @@ def test_a_larger_design_keeps_the_runs_of_a_smaller_one():
 
 
 def test_labels_survive_an_interruption(tmp_path, monkeypatch):
-    book, simulate, calls = small_book(tmp_path), labels.simulate, iter(range(4))
+    book, simulate, calls = small_book(tmp_path), jobs.simulate, iter(range(5))
 
     def interrupted(fund):
         if next(calls, None) is None:
             raise KeyboardInterrupt
         return simulate(fund)
 
+    monkeypatch.setattr(ValueJob, "batch", 2)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(labels, "simulate", interrupted)
-        Labeller(book.fund, tmp_path / "labels").changes(QUESTIONS, "")
-    resumed = Labeller(book.fund, tmp_path / "labels")
-    changes = resumed.changes(QUESTIONS, "")["be"]
+        patch.setattr(jobs, "simulate", interrupted)
+        Labeller(tmp_path / "labels").label(ValueJob(book.fund), QUESTIONS, "")
+    resumed = Labeller(tmp_path / "labels")
+    changes = resumed.label(ValueJob(book.fund), QUESTIONS, "")[1][:, 0]
     assert (resumed.reused, resumed.simulated) == (3, 2)
     assert list(changes) == [proxalm.value(book, shocks).be - proxalm.value(book).be for shocks in QUESTIONS]
 
@@ -67,10 +71,10 @@ def test_labels_survive_an_interruption(tmp_path, monkeypatch):
     ],
 )
 def test_no_label_is_reused_once_an_input_has_changed(tmp_path, overrides, tables):
-    Labeller(small_book(tmp_path).fund, tmp_path / "labels").changes(QUESTIONS, "")
-    changed = Labeller(small_book(tmp_path, overrides, **tables).fund, tmp_path / "labels")
-    changed.changes(QUESTIONS, "")
-    assert changed.reused == 0
+    labeller = Labeller(tmp_path / "labels")
+    for book in (small_book(tmp_path), small_book(tmp_path, overrides, **tables)):
+        labeller.label(ValueJob(book.fund), QUESTIONS, "")
+    assert (labeller.reused, labeller.simulated) == (0, 10)
 
 
 def test_trees_learn_a_step_that_a_polynomial_trend_cannot(monkeypatch):
@@ -80,7 +84,7 @@ def test_trees_learn_a_step_that_a_polynomial_trend_cannot(monkeypatch):
         tuning.Rows(x, x[:, 2] + (x[:, 0] > 0.4) * (x[:, 1] > 0.4))
         for x in (design.fitting, design.tuning, design.test)
     )
-    regressor = tuning.tune("boosted", fitting, held_out, 1, 0, "").regressor
+    regressor = tuning.tune("boosted", tuning.Problem(fitting, held_out, 0), 1, "")[0]
     errors = [model.predict(test.points) - test.changes for model in (regressor, replace(regressor, trees=None))]
     assert errors[0].std() < 0.75 * errors[1].std()
     assert np.abs(errors[0][kinds_of(test.points) == "single"]).max() < 1e-9  # trees leave single shocks alone
@@ -99,3 +103,26 @@ def test_only_the_factors_that_act_and_have_a_range_are_trained(tmp_path):
     assert ask({"equity": -0.6}).source == "surrogate"
     assert (ask({"commissions": 0.9}).source, ask({"commissions": 0.9}).results["be"].delta) == ("surrogate", 0)
     assert ask({"rates": 0.001}, extrapolate=True).source == "simulator"
+
+
+def test_adaptive_runs_go_where_the_target_is_hard_and_lower_the_error():
+    def bump(x):
+        return x[:, 0] * x[:, 1] + np.exp(-20 * ((x - 0.6) ** 2).sum(axis=1))
+
+    space = Space(dict.fromkeys("ab", (-1, 1)))
+    even, start = make_design(space, 130, 0), make_design(space, 130, 0, spread=65).fitting
+    points = add_runs(space, start, bump, len(even.fitting) - len(start), seed=0)
+    assert len(rows_of(points)) == len(even.fitting) and (points[len(start) :] > 0.2).all(axis=1).mean() > 2 * 0.16
+    fresh = np.random.default_rng(1).uniform(-1, 1, (2000, 2))
+    adaptive, plain = (fit_smooth(x, bump(x), 300).predict(fresh) - bump(fresh) for x in (points, even.fitting))
+    assert adaptive.std() < 0.7 * plain.std()
+
+
+def test_every_family_is_ranked_on_the_same_labels(quick, cli):
+    result = cli("train", quick, "--family", "all", "--runs", 120, "--trials", 1, "--adaptive", "--json").json
+    board = result["leaderboard"]
+    assert {row["family"] for row in board} == set(tuning.FAMILIES) and board[-1]["family"] == "xgboost"
+    errors = [row["metrics"]["be_rmse_bp"] for row in board]
+    assert errors == sorted(errors) and [row["version"] for row in board] == [1, 2, 3, 4] and result["champion"]
+    again = proxalm.train(quick, family="gp", runs=120, trials=1, adaptive=True)
+    assert again.runs_simulated == 0 and again.metrics == next(row["metrics"] for row in board if row["family"] == "gp")

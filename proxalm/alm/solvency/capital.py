@@ -1,28 +1,31 @@
-"""From the charges to the SCR, the risk margin and the MCR. Every function is a formula on amounts."""
+"""From the charges to the SCR, the risk margin and the MCR. Every function is a formula on amounts,
+or on arrays of them."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
-from math import sqrt
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from proxalm.arrays import Array
 from proxalm.regulation import Correlations, StandardFormula
 
+Amount: TypeAlias = Any  # a float, or an array with one for each question
 MARKET = ("rates", "equity", "property", "spread")
 LIFE = ("mortality", "longevity", "lapse", "expense", "catastrophe")
 
 
-def aggregate(charges: Mapping[str, float], correlations: Correlations) -> float:
+def aggregate(charges: Mapping[str, Amount], correlations: Correlations) -> Amount:
     cross = sum(rho * charges.get(a, 0.0) * charges.get(b, 0.0) for (a, b), rho in correlations.items())
-    return sqrt(sum(charge**2 for charge in charges.values()) + 2 * cross)
+    return np.sqrt(sum(charge**2 for charge in charges.values()) + 2 * cross)
 
 
-def basic_requirement(charges: Mapping[str, float], rates_rise: bool, rules: StandardFormula) -> dict[str, float]:
+def basic_requirement(charges: Mapping[str, Amount], rates_rise: Any, rules: StandardFormula) -> dict[str, Amount]:
     """The `market` and `life` modules and the `bscr`. A charge that is left out is 0."""
-    market = rules.market_when_rates_rise if rates_rise else rules.market_when_rates_fall
+    market = {name: charges.get(name, 0.0) for name in MARKET}
+    rising, falling = aggregate(market, rules.market_when_rates_rise), aggregate(market, rules.market_when_rates_fall)
     modules = {
-        "market": aggregate({name: charges.get(name, 0.0) for name in MARKET}, market),
+        "market": np.where(rates_rise, rising, falling),
         "life": aggregate({name: charges.get(name, 0.0) for name in LIFE}, rules.life),
     }
     return modules | {"bscr": aggregate(modules | {"default": charges.get("default", 0.0)}, rules.basic)}
@@ -34,26 +37,26 @@ def default_charge(banks: Sequence[float], rules: StandardFormula) -> float:
     between, within, scale = rules.default_variance
     spread = chance * (1 - chance)
     pairs = np.outer(spread, spread) / (between * np.add.outer(chance, chance) - np.outer(chance, chance))
-    deviation = sqrt(exposure @ pairs @ exposure + (within * spread / (scale - chance)) @ exposure**2)
+    deviation = float(np.sqrt(exposure @ pairs @ exposure + (within * spread / (scale - chance)) @ exposure**2))
     total = float(exposure.sum())
     return next((times * deviation for limit, times in rules.default_multiples if deviation <= limit * total), total)
 
 
-def operational_charge(bscr: float, be: float, premiums: float, previous: float, rules: StandardFormula) -> float:
+def operational_charge(bscr: Amount, be: Amount, premiums: float, previous: float, rules: StandardFormula) -> Amount:
     """`premiums` were earned in the last 12 months, and `previous` in the 12 before."""
     rate, growth = rules.operational_premiums
     on_premiums = rate * (premiums + max(premiums - growth * previous, 0.0))
-    return min(rules.operational_cap * bscr, max(on_premiums, rules.operational_provisions * max(be, 0.0)))
+    return np.minimum(rules.operational_cap * bscr, np.maximum(on_premiums, rules.operational_provisions * be))
 
 
-def provisions_adjustment(bscr: float, net_bscr: float, discretionary: float) -> float:
+def provisions_adjustment(bscr: Amount, net_bscr: Amount, discretionary: Amount) -> Amount:
     """The loss that lower future discretionary benefits absorb, as a negative amount (Art. 206)."""
-    return 0.0 - max(min(bscr - net_bscr, discretionary), 0.0)
+    return 0.0 - np.maximum(np.minimum(bscr - net_bscr, discretionary), 0.0)
 
 
-def tax_adjustment(loss: float, tax_rate: float, deferred_tax_liability: float) -> float:
+def tax_adjustment(loss: Amount, tax_rate: float, deferred_tax_liability: Amount) -> Amount:
     """The loss that deferred taxes absorb (Art. 207). No future taxable profit is counted on."""
-    return 0.0 - min(tax_rate * loss, deferred_tax_liability)
+    return 0.0 - np.minimum(tax_rate * loss, deferred_tax_liability)
 
 
 def risk_margin(requirement: float, best_estimates: Array, discount: Array, rules: StandardFormula) -> float:

@@ -94,14 +94,14 @@ class Losses:
         dearer = stresses.add_inflation(stresses.scale_expenses(fund, rules.expense), rules.expense_inflation)
         yield "expense", _inflated(self.base, dearer)
 
-    def without_adjustment(self, case: Case, loss: Loss) -> Loss:
-        """What a life loss would be without the volatility adjustment. The first few scenarios give the change."""
+    def without_adjustment(self, case: Case) -> Loss:
+        """What a life loss gains without the volatility adjustment, on the first few scenarios."""
         if case is self.base or not np.any(self.base.fund.curve.adjustment):
-            return loss
+            return Loss(0.0, 0.0)
         basic = self._basic
         moved = replace(_inflated(basic, replace(case.fund, curve=basic.fund.curve)), lines=case.lines)
         change = np.subtract(self._provisions(moved), self._provisions(basic)) - self.of(case, few=True)
-        return Loss(*(loss + change).tolist())
+        return Loss(*change.tolist())
 
     def _where_it_raises(self, shocked: Fund) -> Case:
         """The shock on the policies whose BE it raises when the whole fund takes it.

@@ -1,0 +1,61 @@
+"""Other people's problems: an insurer's runs, and lifelib's policies. Needs PROXALM_PUBLIC_DATA."""
+
+import logging
+import os
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+import proxalm
+from benchmarks.harness import Report
+from proxalm.features.clustering import select_rows
+
+
+def outside_runs(report: Report, public: Path) -> None:
+    book = public / "books/outside_runs"
+    runs, tail = (pd.read_csv(public / f"data/proxy/portfolio1_{name}.csv") for name in ("runs", "tail"))
+    known, exact = runs.pop("own_funds"), tail.pop("own_funds")
+    with tempfile.TemporaryDirectory() as store:
+        for row in proxalm.train(book, family="all", store=store).leaderboard:
+            answers = proxalm.load_surrogate(book, row.version, store=store).ask_batch(tail, extrapolate=True)
+            error = np.abs([answer.results["own_funds"].value for answer in answers] - exact).mean()
+            report.figure(f"{row.family}: mean absolute error out of fold", row.metrics["own_funds_mae"])
+            report.figure(
+                f"{row.family}: the same on the tail", error, at_most=0.038 if row.family == "boosted" else None
+            )
+    kernel = kernels.ConstantKernel() * kernels.Matern(np.ones(runs.shape[1]), nu=2.5) + kernels.WhiteKernel()
+    with warnings.catch_warnings(action="ignore"):
+        untuned = GaussianProcessRegressor(kernel, normalize_y=True).fit(runs, known)
+    report.figure("scikit-learn's Gaussian process, untuned: on the tail", np.abs(untuned.predict(tail) - exact).mean())
+
+
+def lifelib_policies(report: Report, public: Path) -> None:
+    def read(name: str) -> pd.DataFrame:
+        return pd.read_excel(public / f"data/policies/{name}.xlsx", engine="calamine", index_col=0)
+
+    values = np.hstack([read("pv_seriatim_10K"), read("cashflows_seriatim_10K")])
+    chosen = [select_rows(values, 1000, seed) for seed in range(10)]
+    for case in ("", "_lapse50", "_mort15"):
+        net = read(f"pv_seriatim_10K{case}").pv_net_cf.to_numpy()
+        errors = [100 * abs(weights @ net[rows] / net.sum() - 1) for rows, weights in chosen]
+        report.figure(f"lifelib, {case[1:] or 'base'}: error on the net present value, %", errors[0], at_most=0.2)
+        report.figure(f"lifelib, {case[1:] or 'base'}: the same on the worst of 10 seeds", max(errors))
+
+
+def main() -> None:
+    report = Report()
+    logging.disable(logging.WARNING)
+    if public := os.environ.get("PROXALM_PUBLIC_DATA"):
+        outside_runs(report, Path(public))
+        lifelib_policies(report, Path(public))
+    else:
+        print("Skipped: PROXALM_PUBLIC_DATA is not set.")
+    report.exit()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,90 @@
+"""Every target trained with the defaults on the sample book, then tried on fresh questions.
+
+An argument names a folder to work in, so that a second run reuses its labels.
+"""
+
+import logging
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import proxalm
+from benchmarks.harness import Report
+from proxalm.features.shocks import Ranges, Shocks
+
+TARGETS = "be,vif,scr,own_funds,solvency_ratio,policies"
+RUNS = 600
+
+
+def singles(ranges: Ranges, count: int, part: float, rng: np.random.Generator) -> list[Shocks]:
+    """One factor each, within this part of its range."""
+    names = [list(ranges)[at % len(ranges)] for at in range(count)]
+    return [{name: part * rng.uniform(*ranges[name])} for name in names]
+
+
+def joints(ranges: Ranges, count: int, rng: np.random.Generator) -> list[Shocks]:
+    return [{name: rng.uniform(*ends) for name, ends in ranges.items()} for _ in range(count)]
+
+
+def intervals(report: Report, book: Any, model: Any, ranges: Ranges, rng: np.random.Generator) -> None:
+    kinds = {f"one factor, within {part:.0%} of its range": singles(ranges, RUNS, part, rng) for part in (0.05, 0.2, 1)}
+    for kind, questions in (kinds | {"all factors": joints(ranges, RUNS, rng)}).items():
+        results = [answer.results["be"] for answer in model.ask_batch(questions)]
+        errors = np.array([r.value - proxalm.value(book, q).be for r, q in zip(results, questions, strict=True)])
+        widths, rmse = np.array([r.high - r.low for r in results]), np.sqrt(np.mean(errors**2))
+        report.figure(f"BE, {kind}: RMSE, bp", 1e4 * rmse / results[0].base, at_most=10)
+        report.figure(f"BE, {kind}: % in the interval", 100 * np.mean(abs(errors) <= widths / 2), 92, 98)
+        report.figure(f"BE, {kind}: mean width over RMSE", widths.mean() / rmse, at_most=8)
+
+
+def solvency(report: Report, model: Any, ranges: Ranges, rng: np.random.Generator) -> None:
+    ends = [{name: end} for name, both in ranges.items() for end in both if end]
+    for kind, questions in (
+        ("one factor", ends + singles(ranges, 170, 1, rng)),
+        ("all factors", joints(ranges, 60, rng)),
+    ):
+        checks = [answer.verification["solvency_ratio"] for answer in model.ask_batch(questions, verify=True)]
+        errors = 100 * np.abs([check.error for check in checks])
+        report.figure(f"Solvency ratio, {kind}: RMSE, points", np.sqrt(np.mean(errors**2)))
+        report.figure(
+            f"Solvency ratio, {kind}: worst, points", errors.max(), at_most=2 if kind == "one factor" else None
+        )
+        report.figure(f"Solvency ratio, {kind}: % in the interval", 100 * np.mean([c.within_interval for c in checks]))
+
+
+def policies(
+    report: Report, book: Any, model: Any, metrics: dict[str, float], ranges: Ranges, rng: np.random.Generator
+) -> None:
+    for name in ("policies", "policies_naive"):
+        for metric, limit in (("rmse", 0.76), ("mae", 0.25)):
+            figure = 100 * metrics[f"{name}_relative_{metric}"]
+            report.figure(
+                f"Unseen {name} and shocks: relative {metric}, %", figure, at_most=limit if name == "policies" else None
+            )
+    errors = [model.policies(q).table().be / proxalm.value(book, q).by_policy().be - 1 for q in joints(ranges, 20, rng)]
+    report.figure(
+        "Every policy, all factors moved: relative rmse, %", 100 * np.sqrt(np.mean(np.square(errors))), at_most=0.76
+    )
+    report.figure("Every policy, all factors moved: relative mae, %", 100 * np.mean(np.abs(errors)), at_most=0.25)
+
+
+def main() -> None:
+    report, rng = Report(), np.random.default_rng(7)
+    logging.disable(logging.WARNING)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(sys.argv[1] if sys.argv[1:] else scratch)
+        book = proxalm.load_book(folder if (folder / "book.toml").exists() else proxalm.init(folder))
+        training, ranges = proxalm.train(book, targets=TARGETS), proxalm.check(book).factors
+        report.figure("train, every target: seconds", training.seconds)
+        model = proxalm.load_surrogate(book, training.version)
+        intervals(report, book, model, ranges, rng)
+        solvency(report, model, ranges, rng)
+        policies(report, book, model, training.metrics, ranges, rng)
+    report.exit()
+
+
+if __name__ == "__main__":
+    main()

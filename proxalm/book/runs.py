@@ -1,0 +1,63 @@
+"""Runs of the user's own model: a row a run, a column for each factor and each target."""
+
+import numpy as np
+
+from proxalm.arrays import Array
+from proxalm.book.config import Config
+from proxalm.book.model import Reading, Runs
+from proxalm.book.settings import RunsSource
+from proxalm.book.table import Limits, Table
+from proxalm.errors import InputError, suggest
+
+NAME_COLUMN = "run"
+_NAMES = {NAME_COLUMN: ("id", "run_id", "name", "scenario")}
+_FAR = 12  # median absolute deviations
+
+
+def read_runs(config: Config, source: RunsSource) -> tuple[Runs, Reading]:
+    """Every column is a factor, but for the targets and the runs' names. `[factors]`, if given, lists them."""
+    named = dict.fromkeys([*source.targets, *source.columns, *config.settings.factors], ())
+    table = Table.read(config.locate(source), source, _NAMES | named)
+    renamed = [name for name in source.columns if name not in (*source.targets, NAME_COLUMN)]
+    names = list(config.settings.factors) or [*renamed, *table.unused()]
+    table = table.widened(names)
+    targets = {name: table.numbers(name, Limits()) for name in source.targets}
+    columns = {name: table.numbers(name, Limits()) for name in names}
+    table.raise_problems()
+    if table.unused():
+        table.warnings.append(
+            f"{table.label}: {', '.join(table.unused()[:20])} not in [factors], so what it does to the targets is "
+            "taken for noise. List it there if it is a factor."
+        )
+    for name, values in targets.items():
+        gaps = np.abs(values - np.median(values))
+        table.warn(gaps > _FAR * (np.median(gaps) or np.inf), name, "{} is far from the other runs. Check it.")
+    base = base_case(source, names)
+    for name, values in columns.items():
+        table.warnings += _doubts(table.label, name, values, base[name])
+    varying = [name for name, values in columns.items() if np.ptp(values) > 0]
+    factors = np.array([columns[name] for name in varying]).reshape(len(varying), len(table)).T
+    return Runs({name: base[name] for name in varying}, factors, targets), table.finish()
+
+
+def base_case(source: RunsSource, factors: list[str]) -> dict[str, float]:
+    if not isinstance(source.base, dict):
+        return dict.fromkeys(factors, source.base)
+    for name in source.base.keys() - set(factors):
+        raise InputError(f'book.toml, [runs]: base names "{name}", which is not a factor. {suggest(name, factors)}')
+    if missing := [name for name in factors if name not in source.base]:
+        raise InputError(f"book.toml, [runs]: base has no value for {', '.join(missing)}. Give one for each factor.")
+    return {name: source.base[name] for name in factors}
+
+
+def _doubts(file: str, name: str, values: Array, base: float) -> list[str]:
+    where = f'{file}, column "{name}"'
+    if np.ptp(values) == 0:
+        return [f"{where}: it never varies, so it is left out of the factors."]
+    if len(values) > 10 and (np.diff(values) == 1).all():
+        return [f'{where}: it counts the rows, yet is taken as a factor. If it is not one, name it "{NAME_COLUMN}".']
+    if not values.min() <= base <= values.max():
+        return [
+            f"{where}: its base value, {base:g}, is outside its runs, so the base is extrapolated. Check runs.base."
+        ]
+    return []

@@ -1,0 +1,149 @@
+"""The BE and VIF of each contract under a shock, the ones that lose money, and the reasons for one of them."""
+
+import logging
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from proxalm.alm.policy_values import value_in_force
+from proxalm.alm.valuation import simulate
+from proxalm.arrays import Array, Mask, group_rows
+from proxalm.book.model import Book, Fund, Policies
+from proxalm.errors import InputError
+from proxalm.features.contracts import read_contracts, unit_values
+from proxalm.features.shocks import Shocks, apply_shocks
+from proxalm.results import Result
+from proxalm.surrogates.model import Model
+from proxalm.surrogates.policies import FEATURES, amounts_of, features_of
+from proxalm.surrogates.shapley import exact_contributions
+
+log = logging.getLogger(__name__)
+_LISTED = 20
+_TERMS = [list(FEATURES).index(name) for name in FEATURES if name not in ("age", "sex", "years_to_run")]
+
+
+@dataclass(frozen=True)
+class Contract(Result):
+    id: str
+    reserve: float
+    be: float
+    vif: float
+    source: str
+
+
+@dataclass(frozen=True)
+class Reasons(Contract):
+    """`average`, `features` and `shocks` add up to `be`."""
+
+    average: float  # the base-case BE of an average contract with the same reserve, count and premium
+    features: dict[str, float]  # TreeSHAP, in the base case
+    shocks: dict[str, float]  # Shapley values of the change
+
+
+@dataclass(frozen=True)
+class ContractValues(Result):
+    shocks: Shocks
+    version: int
+    contracts: int
+    simulated: int  # how many of them the simulator valued
+    reserve: float
+    be: float
+    vif: float
+    loss_making: int  # contracts whose VIF is negative
+    loss_making_reserve: float
+    loss_making_vif: float
+    worst: tuple[Contract, ...]
+    explanation: Reasons | None
+    warnings: tuple[str, ...]
+    _table: pd.DataFrame = field(repr=False, compare=False)
+
+    def table(self) -> pd.DataFrame:
+        """Every contract, in the order of its file."""
+        return self._table.copy()
+
+
+def value_contracts(
+    model: Model, version: int, book: Book, shocks: Shocks, file: Path | None, explained: str | None, unfit: str | None
+) -> ContractValues:
+    """`unfit` says why the model cannot answer this question at all, if it cannot."""
+    assert model.policies
+    fund, warnings = book.fund, [unfit] if unfit else []
+    shocked, contracts = apply_shocks(fund, shocks), read_contracts(file, fund) if file else fund.policies
+    unknown = np.ones(len(contracts), dtype=bool) if unfit else ~_is_familiar(contracts, fund)
+    in_book = _book_changes(model, [shocks])
+    be, total = np.zeros(len(contracts)), model.targets["be"].base + model.targets["vif"].base + in_book.sum()
+    if not unknown.all():
+        be = model.policies.best_estimates(contracts, fund, model.space.encode([shocks]), in_book)[0]
+    if unknown.any():
+        run, others = simulate(shocked, keep_accounts=True), contracts.take(np.flatnonzero(unknown))
+        units, total = unit_values(run, others), run.be + run.vif
+        be[unknown] = sum(amounts_of(others)[name] * value for name, value in units.items())
+        if not unfit:
+            warnings.append(
+                f"{unknown.sum():,} contract(s) have terms or an age that no policy has: the simulator valued them."
+            )
+    vif = value_in_force(contracts.reserve / fund.policies.reserve.sum(), total, be)
+    source = np.where(unknown, "simulator", "surrogate")
+    table = pd.DataFrame({"id": contracts.id, "reserve": contracts.reserve, "be": be, "vif": vif, "source": source})
+    losing = table[table.vif < 0].sort_values("vif", kind="stable")
+    for warning in warnings:
+        log.warning(warning)
+    return ContractValues(
+        shocks=shocks,
+        version=version,
+        contracts=len(table),
+        simulated=int(unknown.sum()),
+        reserve=float(contracts.reserve.sum()),
+        be=float(be.sum()),
+        vif=float(vif.sum()),
+        loss_making=len(losing),
+        loss_making_reserve=float(losing.reserve.sum()),
+        loss_making_vif=float(losing.vif.sum()),
+        worst=tuple(Contract(**row) for row in losing[:_LISTED].to_dict("records")),
+        explanation=None if explained is None else _reasons(model, fund, contracts, table, explained, shocks),
+        warnings=tuple(warnings),
+        _table=table.assign(loss_making=table.vif < 0),
+    )
+
+
+def _is_familiar(contracts: Policies, fund: Fund) -> Mask:
+    """Trees only repeat what they saw: the book's own terms, on ages within its own."""
+    known, asked = features_of(fund.policies, fund), features_of(contracts, fund)
+    terms, firsts = group_rows(*np.vstack([known, asked])[:, _TERMS].T)
+    within = ((known.min(axis=0) <= asked) & (asked <= known.max(axis=0))).all(axis=1)
+    return within & (firsts[terms[len(known) :]] < len(known))
+
+
+def _book_changes(model: Model, questions: list[Shocks]) -> Array:
+    points = model.space.encode(questions)
+    return np.column_stack([model.targets[name].regressor.predict(points) for name in ("be", "vif")])
+
+
+def _reasons(model: Model, fund: Fund, contracts: Policies, table: pd.DataFrame, name: str, shocks: Shocks) -> Reasons:
+    rows, policies = np.flatnonzero(contracts.id == name), model.policies
+    assert policies
+    if len(rows) != 1:
+        raise InputError(f'{len(rows) or "No"} contracts have the id "{name}". Give the id of one line.')
+    if table.source[rows[0]] == "simulator":
+        raise InputError(
+            f'The simulator valued "{name}", so there are no trees to explain. Ask within the model\'s domain.'
+        )
+    contract, moved = contracts.take(rows), model.space.moved(shocks)
+    features, amounts = features_of(contract, fund)[0], amounts_of(contract)
+    parts = np.sum(
+        [amounts[n][0] * unit.tree_shap(features, np.eye(len(unit.trees))[0]) for n, unit in policies.units.items()],
+        axis=0,
+    )
+
+    def change(switches: Array) -> Array:
+        questions = [{}, *({n: shocks[n] for n, on in zip(moved, row, strict=True) if on} for row in switches)]
+        values = policies.best_estimates(contract, fund, model.space.encode(questions), _book_changes(model, questions))
+        return values[1:, 0] - values[0, 0]
+
+    by_shock = dict(zip(moved, exact_contributions(change, len(moved)).tolist(), strict=True))
+    by_feature = dict(zip(FEATURES, parts[:-1].tolist(), strict=True))
+    return Reasons(
+        **table.iloc[rows].to_dict("records")[0], average=float(parts[-1]), features=by_feature, shocks=by_shock
+    )

@@ -1,0 +1,73 @@
+"""The map and the nugget of a Gaussian process, by maximum likelihood."""
+
+import numpy as np
+from scipy import linalg
+
+from proxalm.arrays import Array
+from proxalm.surrogates.trends import distances, matern
+
+_PULL = 30.0  # chosen by cross-validation on an insurer's 256 runs, where 10 and 300 do as well
+
+
+def negative_log_likelihood(points: Array, values: Array, mapping: Array, nugget: float) -> tuple[float, Array, float]:
+    """Up to a constant, at the best variance. Also returns its gradients in `mapping` and `nugget`.
+
+    scikit-learn holds rows × rows × factors numbers for this gradient, and can fit only a diagonal map.
+    """
+    count, mapped = len(points), points @ mapping
+    distance = distances(mapped, mapped)
+    root = linalg.cholesky(matern(distance) + nugget * np.eye(count), lower=True)
+    weights = linalg.cho_solve((root, True), values)
+    variance = values @ weights / count
+    inverse = linalg.lapack.dpotri(root, lower=True)[0]
+    by_kernel = (inverse + np.tril(inverse, -1).T - np.outer(weights, weights) / variance) / 2
+    scaled = np.sqrt(5) * distance
+    by_square = by_kernel * (-5 / 6 * (1 + scaled) * np.exp(-scaled))
+    by_mapping = 4 * points.T @ (by_square.sum(axis=1)[:, None] * mapped - by_square @ mapped)
+    return count / 2 * np.log(variance) + np.log(np.diag(root)).sum(), by_mapping, float(np.trace(by_kernel))
+
+
+def fit_mapping(points: Array, values: Array, few: bool = False) -> tuple[Array, float]:
+    """The map and nugget of highest likelihood.
+
+    One length scale for each factor comes first. With enough rows the whole map is then freed: a fund
+    reacts to a few mixes of factors, such as its total loss on assets, more than to each factor. With
+    fewer rows, or if told that they are `few`, the map is held near its diagonal.
+    """
+    from scipy.optimize import minimize
+
+    factors = points.shape[1]
+    nugget_bounds = (np.log(1e-8), 0.0)
+
+    def diagonal(logs: Array) -> tuple[float, Array]:
+        scales, nugget = np.exp(logs[:-1]), np.exp(logs[-1])
+        level, by_mapping, by_nugget = negative_log_likelihood(points, values, np.diag(scales), nugget)
+        return level, np.append(np.diag(by_mapping) * scales, by_nugget * nugget)
+
+    def full(flat: Array) -> tuple[float, Array]:
+        mapping, nugget = flat[:-1].reshape(factors, factors) * scales[:, None], np.exp(flat[-1])
+        level, by_mapping, by_nugget = negative_log_likelihood(points, values, mapping, nugget)
+        return level, np.append(by_mapping * scales[:, None], by_nugget * nugget)
+
+    def held(flat: Array) -> tuple[float, Array]:
+        """The logarithms that stretch the diagonal, then what is added to the map, then the log of the nugget."""
+        stretch, added = np.exp(flat[:factors]), flat[factors:-1]
+        level, gradient = full(np.append(np.diag(stretch).ravel() + added, flat[-1]))
+        by_stretch = gradient[: -1 : factors + 1] * stretch
+        return level + _PULL * float(added @ added) / 2, np.concatenate(
+            [by_stretch, gradient[:-1] + _PULL * added, gradient[-1:]]
+        )
+
+    start, bounds = np.log([0.15] * factors + [1e-5]), [(-9.0, 2.0)] * factors + [nugget_bounds]
+    logs = minimize(diagonal, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": 30}).x
+    scales = np.exp(logs[:-1])
+    if few or len(points) < 2 * factors**2:
+        start, bounds = np.append(np.zeros(factors + factors**2), logs[-1]), [(-5.0, 5.0)] * (factors + factors**2)
+        flat = minimize(
+            held, start, jac=True, method="L-BFGS-B", bounds=[*bounds, nugget_bounds], options={"maxfun": 80}
+        ).x
+        mapping = np.diag(np.exp(flat[:factors])) + flat[factors:-1].reshape(factors, factors)
+        return mapping * scales[:, None], float(np.exp(flat[-1]))
+    start, bounds = np.append(np.eye(factors), logs[-1]), [(-20.0, 20.0)] * factors**2 + [nugget_bounds]
+    flat = minimize(full, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": 60}).x
+    return flat[:-1].reshape(factors, factors) * scales[:, None], float(np.exp(flat[-1]))

@@ -1,0 +1,200 @@
+"""Reverse stress testing: the mildest combination of shocks that takes a target to a level.
+
+Severity is the length of the vector of shocks, each as a share of its side of its range.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from proxalm.arrays import Array, Mask
+from proxalm.book.units import parse_size
+from proxalm.errors import InputError, suggest
+from proxalm.features.shocks import Shocks
+from proxalm.results import Result
+from proxalm.surrogates.model import Model
+
+Change = Callable[[Array], Array]
+_STEPS = np.linspace(0, 1, 17)[1:]
+_SLIGHT = 0.03  # of the largest shock: smaller ones add nothing that a reader needs
+_NUDGE = 1e-3
+
+
+@dataclass(frozen=True)
+class Reversal(Result):
+    target: str
+    reaches: float
+    shocks: Shocks
+    value: float  # on the simulator, if there is one
+    confirmed: bool  # whether the simulator reaches the level under these shocks
+    surrogate_value: float
+    base: float
+    shares: dict[str, float]  # each shock over the length of its side of the range
+    severity: float
+    warnings: tuple[str, ...]
+    version: int = 0
+    stale: bool = False
+
+
+def find_reversal(
+    model: Model,
+    name: str,
+    reaches: float | str,
+    factors: Sequence[str] | None,
+    exact: Callable[[Shocks], float] | None,
+) -> Reversal:
+    space, target, level = model.space, model.targets[name], _read_level(reaches, name)
+    for factor in set(factors or ()) - set(space.ranges):
+        raise InputError(f'"{factor}" is not a trained factor. {suggest(factor, space.ranges)}')
+    needed, warnings = level - target.base, []
+    free = np.array([not factors or factor in factors for factor in space.ranges])
+    search = Search(lambda points: 1 - target.regressor.predict(points) / needed, space.bounds, free)
+    shares, reached = search.mildest() if needed else (np.zeros(len(free)), True)
+
+    def shocks_at(at: Array) -> Shocks:
+        return space.decode(search.point(at)[None])[0]
+
+    def predicted(at: Array) -> float:
+        return target.base + float(target.regressor.predict(search.point(at)[None])[0])
+
+    if not reached:
+        raise InputError(
+            f"No shocks within the trained ranges take {name} from {target.base:,.6g} to {level:,.6g}: the nearest "
+            f"is {predicted(shares):,.6g}. Give the level itself, not a change; free more factors, or widen [factors]."
+        )
+    confirmed = None
+    if exact and needed and (exact({}) - level) * needed >= 0:
+        confirmed = 0 * shares
+        warnings.append("The book as it is now is at that level or past it, without any shock.")
+    elif exact:
+        confirmed = _confirm(shares, lambda at: (level - exact(shocks_at(at))) / needed) if needed else shares
+        warnings += ["The simulator does not reach the level under these shocks, however large."] * (confirmed is None)
+    shares = shares if confirmed is None else confirmed
+    value = exact(shocks_at(shares)) if exact else predicted(shares)
+    return Reversal(
+        name,
+        level,
+        shocks_at(shares),
+        value,
+        confirmed is not None,
+        predicted(shares),
+        target.base,
+        {
+            factor: share
+            for factor, share in zip(space.ranges, shares.tolist(), strict=True)
+            if factor in shocks_at(shares)
+        },
+        float(np.linalg.norm(shares)),
+        tuple(warnings),
+    )
+
+
+def _read_level(reaches: float | str, target: str) -> float:
+    try:
+        level = parse_size(reaches.replace("_", "")) if isinstance(reaches, str) else float(reaches)
+    except ValueError:
+        level = np.nan
+    is_ratio = "ratio" in target.lower()
+    if not np.isfinite(level) or ("%" in str(reaches) and not is_ratio) or "," in str(reaches):
+        example = "120% or 1.2" if is_ratio else "2.2e9 or 2200000000"
+        raise InputError(f'"{reaches}" is not a level of {target}. Write it as {example}.')
+    return level
+
+
+class Search:
+    """`gap` is how far a point still is from the level: 1 in the base case, 0 or less once it is reached."""
+
+    def __init__(self, gap: Change, bounds: Array, free: Mask) -> None:
+        self._gap, self._bounds = gap, bounds * free[:, None]
+
+    def point(self, shares: Array) -> Array:
+        """From shares of each side of the ranges to coordinates."""
+        shares = np.clip(shares, -1, 1)
+        return np.where(shares < 0, -shares * self._bounds[:, 0], shares * self._bounds[:, 1]) + 0.0
+
+    def mildest(self) -> tuple[Array, bool]:
+        """The shares that reach the level; or, if none is found, those that come nearest."""
+        sides = np.vstack([-np.diag(self._bounds[:, 0] < 0).astype(float), np.diag(self._bounds[:, 1] > 0)])
+        progress = np.maximum(1 - self._gap(self.point(sides)), 0).reshape(2, -1)
+        helpful = np.where(progress[0] > progress[1], -progress[0], progress[1])
+        worst = self._descend(np.sign(helpful))
+        rays = [helpful, worst, *sides[np.argsort(-progress.ravel())[:3]]]
+        starts = [shares for ray in rays if (shares := self.first_crossing(ray)) is not None]
+        if not starts:
+            return worst, False
+        found = [*starts, *(shares for start in starts if (shares := self._shorten(start)) is not None)]
+        best = min(found, key=np.linalg.norm)
+        plain = self.first_crossing(np.where(np.abs(best) < _SLIGHT * np.abs(best).max(), 0, best))
+        return (best if plain is None else plain), True
+
+    def first_crossing(self, ray: Array) -> Array | None:
+        """The first shares along a ray that reach the level. Each stops at the end of its range."""
+        if not ray.any():
+            return None
+        low, high = 0.0, 1 / max(np.abs(ray[ray != 0]).min(), 0.02 * np.abs(ray).max())
+        for depth in range(6):
+            lengths = low + (high - low) * _STEPS ** (1 if depth else 3)
+            reached = np.flatnonzero(self._gap(self.point(np.outer(lengths, ray))) <= 0)
+            if not reached.size:
+                return np.clip(high * ray, -1, 1) if depth else None
+            low, high = lengths[reached[0] - 1] if reached[0] else low, lengths[reached[0]]
+        return np.clip(high * ray, -1, 1)
+
+    def _with_gradient(self, shares: Array) -> tuple[float, Array]:
+        nudges = np.where((shares >= 1 - _NUDGE) | (shares < 0) & (shares > _NUDGE - 1), -_NUDGE, _NUDGE)
+        gaps = self._gap(self.point(np.vstack([shares, shares + np.diag(nudges)])))
+        return gaps[0], (gaps[1:] - gaps[0]) / nudges
+
+    def _limits(self) -> list[tuple[float, float]]:
+        return [(-float(low < 0), float(high > 0)) for low, high in self._bounds]
+
+    def _descend(self, start: Array) -> Array:
+        from scipy.optimize import minimize
+
+        return minimize(self._with_gradient, start, jac=True, bounds=self._limits(), options={"maxfun": 40}).x
+
+    def _shorten(self, start: Array) -> Array | None:
+        from scipy.optimize import minimize
+
+        reach = {
+            "type": "ineq",
+            "fun": lambda shares: -self._gap(self.point(shares)[None])[0],
+            "jac": lambda shares: -self._with_gradient(shares)[1],
+        }
+        scale = start @ start
+        found = minimize(
+            lambda shares: (shares @ shares / scale, 2 * shares / scale),
+            start,
+            jac=True,
+            method="SLSQP",
+            bounds=self._limits(),
+            constraints=reach,
+            options={"maxiter": 30, "ftol": 1e-5},
+        )
+        return self.first_crossing(found.x)
+
+
+def _confirm(shares: Array, exact_gap: Callable[[Array], float]) -> Array | None:
+    """Scale the shares until the simulator just reaches the level. None if it never does."""
+
+    def gap(scale: float) -> float:
+        return exact_gap(scale * shares)
+
+    (low, at_low), high = (0.0, 1.0), 1.0
+    for further in (1.02, 1.1, 1.5, 4.0, 40.0, None):
+        if (at_high := gap(high)) <= 0:
+            break
+        if further is None:
+            return None
+        low, at_low, high = high, at_high, further
+    for step in range(14):
+        if at_high > -1e-4:
+            break
+        # Secants close in on a smooth crossing, and halving on a jump of the standard formula.
+        middle = low + (high - low) * ((at_low + 5e-5) / (at_low - at_high) if step < 5 else 0.5)
+        if (at_middle := gap(middle)) <= 0:
+            high, at_high = middle, at_middle
+        else:
+            low, at_low = middle, at_middle
+    return np.clip(high * shares, -1, 1)

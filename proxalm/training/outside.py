@@ -1,0 +1,146 @@
+"""Trains on runs of another model. They may be few and noisy: each is tested out of fold, then all are learnt from."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import optuna
+import xgboost
+from threadpoolctl import threadpool_limits
+
+from proxalm.arrays import Array, Ints, group_rows
+from proxalm.book.model import Book, Runs
+from proxalm.errors import InputError
+from proxalm.features.checking import input_totals
+from proxalm.progress import track
+from proxalm.surrogates.intervals import FEWEST_SCORES, Intervals
+from proxalm.surrogates.likelihood import fit_mapping
+from proxalm.surrogates.model import Model, Origin, Target
+from proxalm.surrogates.regressor import Regressor
+from proxalm.surrogates.space import Space
+from proxalm.surrogates.trends import MOST_CENTRES, GaussianProcess, Polynomial
+from proxalm.training.plan import Fitted, Plan, Scored
+from proxalm.training.tuning import Tuned, new_study, tree_parameters
+from proxalm.training.validation import summarise
+from proxalm.version import VERSION
+
+log = logging.getLogger(__name__)
+_FOLDS = 8
+_MANY = 1000  # from this many runs, a quarter can be spared for one test
+_LIKELIHOOD_ROWS = 1200
+_WORTH_TREES = 0.97  # the share of the trend's error that trees must get under
+_MOST_TREES = 800
+
+
+def outside_space(book: Book) -> Space:
+    runs, source = book.runs, book.config.settings.runs
+    assert runs and source
+    distinct, needed = len(np.unique(runs.factors, axis=0)), max(FEWEST_SCORES + 1, 2 * len(runs.base))
+    if not runs.base or distinct < needed:
+        raise InputError(
+            f"{source.file}: {distinct} different run(s) of {len(runs.base)} varying factor(s), where {needed} is the "
+            "least that can be tested. `proxalm design` writes more shocks to run."
+        )
+    ends = zip(runs.base.items(), runs.factors.min(axis=0).tolist(), runs.factors.max(axis=0).tolist(), strict=True)
+    return Space({name: (min(low, base), max(high, base)) for (name, base), low, high in ends}, origin=dict(runs.base))
+
+
+def fit_outside(book: Book, space: Space, plan: Plan) -> list[Fitted]:
+    runs = book.runs
+    assert runs
+    points = space.encode_rows(runs.factors)
+    if len(points) > MOST_CENTRES and {"boosted", "gp"} & set(plan.families):
+        log.warning(f"A Gaussian process learns from {MOST_CENTRES:,} of the runs, drawn at random. Try --family all.")
+    learners = {name: _Learner(points, runs.targets[name], plan) for name in plan.targets}
+    totals = input_totals(book)
+    origin = Origin(
+        book.name, str(book.config.settings.valuation_date or ""), dict(book.fingerprints), VERSION, "", totals
+    )
+    with threadpool_limits(1 if len(points) < _MANY else None):
+        return [_fit_family(family, runs, space, learners, origin, plan) for family in plan.families]
+
+
+def _fit_family(
+    family: str, runs: Runs, space: Space, learners: dict[str, "_Learner"], origin: Origin, plan: Plan
+) -> Fitted:
+    targets, scored, tuned, metrics = {}, {}, {}, dict[str, float]()
+    for name, learner in learners.items():
+        learn, tuned[name] = learner.method(family)
+        values, found = runs.targets[name], np.full(len(learner.points), np.nan)
+        for fold in track(learner.folds, f"Testing {family} on {name}"):
+            base, regressor = learn(tuple(row for row in learner.everything if row not in fold))
+            found[list(fold)] = base + regressor.predict(learner.points[list(fold)])
+        base, regressor = learn(learner.everything)
+        tested = ~np.isnan(found)
+        targets[name] = Target(base, 0.0, regressor, Intervals.constant((found - values)[tested]))
+        scored[name] = Scored(learner.points, values - base, found - base)
+        measured = summarise((found - values)[tested], values[tested], "", 1.0)
+        measured |= {
+            "runs": float(tested.sum()),
+            "trees": float(regressor.trees.num_boosted_rounds() if regressor.trees else 0),
+        }
+        metrics |= {f"{name}_{metric}": value for metric, value in measured.items()}
+    return Fitted(plan, Model(family, space, targets, origin), metrics, tuned, scored)
+
+
+Rows = tuple[int, ...]
+Learn = Callable[[Rows], tuple[float, Regressor]]
+
+
+class _Learner:
+    """One target. Families share its Gaussian processes, which are slow to fit."""
+
+    def __init__(self, points: Array, values: Array, plan: Plan) -> None:
+        self.points, self._plan, rng = points, plan, np.random.default_rng(plan.seed)
+        self._mean, self._scale = float(values.mean()), float(values.std()) or 1.0
+        self._values = (values - self._mean) / self._scale
+        self.everything: Rows = tuple(rng.permutation(len(points)).tolist())
+        twins: Ints = group_rows(*points.T)[0]  # a run made twice is never on both sides of a test
+        fold = rng.permutation(twins.max() + 1)[twins] % (_FOLDS if len(points) < _MANY else 4)
+        self.folds = [set(np.flatnonzero(fold == k).tolist()) for k in range(_FOLDS if len(points) < _MANY else 1)]
+        self._process = cache(self._fit_process)
+
+    def method(self, family: str) -> tuple[Learn, Tuned | None]:
+        """How the family learns from any rows. Trees are tuned once, by cross-validation on all of them."""
+
+        def start(rows: Rows) -> tuple[Regressor, Array]:
+            points, values = self.points[list(rows)], self._values[list(rows)]
+            if family == "polynomial":  # Schwarz's criterion, since Akaike's keeps terms that only fit noise
+                return Regressor(self._scale, Polynomial.stepwise(points, values, np.log(len(rows)))), values
+            return (Regressor(self._scale), values) if family == "xgboost" else self._process(rows)
+
+        tuned = self._tune(start(self.everything)[1], family == "boosted") if family in ("boosted", "xgboost") else None
+
+        def learn(rows: Rows) -> tuple[float, Regressor]:
+            regressor, left = start(rows)
+            at_base = np.zeros((1, self.points.shape[1]))
+            level = regressor.trend.predict(at_base)[0] if regressor.trend else 0.0
+            if tuned and (rounds := tuned.best.user_attrs["trees"]):
+                parameters = tree_parameters(optuna.trial.FixedTrial(tuned.best.params), self._plan.seed)
+                trees = xgboost.train(parameters, xgboost.DMatrix(self.points[list(rows)], left), rounds)
+                regressor, level = replace(regressor, trees=trees), level + trees.inplace_predict(at_base)[0]
+            return self._mean + self._scale * float(level), regressor
+
+        return learn, tuned
+
+    def _fit_process(self, rows: Rows) -> tuple[Regressor, Array]:
+        points, values = self.points[list(rows)], self._values[list(rows)]
+        mapping, nugget = fit_mapping(points[:_LIKELIHOOD_ROWS], values[:_LIKELIHOOD_ROWS] + 1e-12, few=True)
+        process, residuals = GaussianProcess.fit(points, values, mapping, nugget)
+        return Regressor(self._scale, process), residuals
+
+    def _tune(self, values: Array, optional: bool) -> Tuned:
+        study, table = new_study(self._plan.seed), xgboost.DMatrix(self.points[list(self.everything)], values)
+        without = float(np.sqrt(np.mean(values**2)))
+        for _ in track(range(self._plan.trials), "Tuning the trees"):
+            trial = study.ask()
+            history = xgboost.cv(
+                tree_parameters(trial, self._plan.seed), table, _MOST_TREES, nfold=4, early_stopping_rounds=30
+            )
+            errors = np.asarray(history["test-rmse-mean"])
+            kept = not optional or errors[-1] < _WORTH_TREES * without
+            trial.set_user_attr("trees", len(errors) if kept else 0)
+            study.tell(trial, self._scale * (errors[-1] if kept else without))
+        return Tuned(study.trials, study.best_trial)
