@@ -11,6 +11,7 @@ from proxalm.errors import InputError, suggest
 
 NAME_COLUMN = "run"
 _NAMES = {NAME_COLUMN: ("id", "run_id", "name", "scenario")}
+_TIED = 25  # variance inflation: the others explain 96% of it
 _FAR = 12  # median absolute deviations
 
 
@@ -37,6 +38,17 @@ def read_runs(config: Config, source: RunsSource) -> tuple[Runs, Reading]:
         table.warnings += _doubts(table.label, name, values, base[name])
     varying = [name for name, values in columns.items() if np.ptp(values) > 0]
     factors = np.array([columns[name] for name in varying]).reshape(len(varying), len(table)).T
+    if tied := _tied(factors, varying):
+        table.warnings.append(
+            f"{table.label}: {', '.join(tied)} move together, so their effects cannot be told apart and each will "
+            "come out wrong. Remove a copy; if one is a result, list it in targets."
+        )
+    if table.has(NAME_COLUMN):
+        table.warn(
+            table.try_numbers(NAME_COLUMN).values % 1 > 0,
+            NAME_COLUMN,
+            "{} is taken as the run's name. If the column is a factor, give it another heading.",
+        )
     return Runs({name: base[name] for name in varying}, factors, targets), table.finish()
 
 
@@ -48,6 +60,14 @@ def base_case(source: RunsSource, factors: list[str]) -> dict[str, float]:
     if missing := [name for name in factors if name not in source.base]:
         raise InputError(f"book.toml, [runs]: base has no value for {', '.join(missing)}. Give one for each factor.")
     return {name: source.base[name] for name in factors}
+
+
+def _tied(factors: Array, names: list[str]) -> list[str]:
+    """The factors that the others nearly determine."""
+    if len(names) < 2 or len(factors) < 2 * len(names):
+        return []
+    inflation = np.diag(np.linalg.inv(np.corrcoef(factors.T) + 1e-9 * np.eye(len(names))))
+    return [name for name, times in zip(names, inflation, strict=True) if times > _TIED]
 
 
 def _doubts(file: str, name: str, values: Array, base: float) -> list[str]:

@@ -47,7 +47,7 @@ def summary(fitted: Fitted) -> str:
     """What MLflow's pages show first, in Markdown."""
     model, m = fitted.model, fitted.metrics
     dated = f" at {model.origin.valuation_date}" * bool(model.origin.valuation_date)
-    lines = [f"**{model.family}** surrogate of {model.origin.book}{dated}, over {len(model.space.ranges)} factors.", ""]
+    lines = [f"{model.family} surrogate of {model.origin.book}{dated}, over {len(model.space.ranges)} factors.", ""]
     lines += ["| Target | Base | RMSE on unseen runs | R² |", "|---|---|---|---|"]
     for name, target in model.targets.items():
         unit = model.error_unit(name)[0]

@@ -97,10 +97,13 @@ def promote(
             )
         for line in failed:
             log.warning(f"Version {chosen} is now the champion, though {line}.")
+        before = [name for n, entry in registry.entries.items() if n == registry.champion for name in entry.targets]
+        if lost := [name for name in before if name not in info.targets]:
+            log.warning(f"The champion no longer answers for {', '.join(lost)}, which version {chosen} did not learn.")
         if failed and not reason:
             log.warning("No reason is recorded for that. Give one with --reason.")
         move = Promotion(
-            chosen, registry.champion, by or _user(), _time(), reason, rollback, bool(failed), tuple(failed)
+            chosen, registry.champion, by or login(), _time(), reason, rollback, bool(failed), tuple(failed)
         )
         if not place.server:
             place.relocate()
@@ -148,11 +151,11 @@ def _last_champion(history: tuple[Promotion, ...], champion: int | None) -> int:
     return earlier[-1]
 
 
-def _user() -> str:
+def login() -> str:
     try:
         return getpass.getuser()
-    except (OSError, KeyError):
-        raise InputError("The system does not say who you are. Give your name with --by.") from None
+    except (OSError, KeyError):  # a container may have none
+        return "unknown"
 
 
 def _time(seconds: float | None = None) -> str:

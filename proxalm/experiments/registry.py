@@ -8,7 +8,8 @@ from proxalm.errors import InputError
 from proxalm.experiments.store import Store
 from proxalm.experiments.versions import Registry
 from proxalm.features.custom import catalogue
-from proxalm.surrogates.surrogate import Staleness, Surrogate
+from proxalm.surrogates.staleness import Staleness
+from proxalm.surrogates.surrogate import Surrogate
 
 BookLike = Book | Config | str | Path
 

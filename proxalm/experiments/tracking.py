@@ -13,6 +13,7 @@ from proxalm.book.model import Book
 from proxalm.experiments.artifacts import summary, write_artifacts
 from proxalm.experiments.client import connect, mlflow
 from proxalm.experiments.gates import failed_gates
+from proxalm.experiments.promotion import login
 from proxalm.experiments.store import Store
 from proxalm.experiments.versions import CHAMPION, INPUTS_TAG, MODEL_PATH, TARGETS_TAG, metric_key
 from proxalm.features.loading import as_book
@@ -27,6 +28,7 @@ from proxalm.training.validation import Metrics
 
 log = logging.getLogger(__name__)
 _RUNS = 2400
+_EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}  # or its pages open as for a chatbot
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Training(Result):
     runs_cached: int
     seconds: float
     targets: tuple[str, ...]
+    factors: tuple[str, ...]
     failed_gates: tuple[str, ...]
     leaderboard: tuple[Standing, ...]  # the families trained, best first: this version is the first
 
@@ -106,6 +109,7 @@ def train(
         labeller.reused,
         time.time() - started,
         plan.targets,
+        tuple(space.ranges),
         tuple(failed),
         tuple(
             Standing(n, fitted.model.family, fitted.metrics) for (n, _), fitted in zip(registered, models, strict=True)
@@ -118,7 +122,7 @@ def _experiment(client: mlflow.MlflowClient, store: Store) -> str:
         store.relocate()
     experiment = client.get_experiment_by_name(store.model_name)
     if experiment is None:
-        return client.create_experiment(store.model_name, store.artifact_location)
+        return client.create_experiment(store.model_name, store.artifact_location, _EXPERIMENT_TAGS)
     if experiment.lifecycle_stage == "deleted":
         client.restore_experiment(experiment.experiment_id)
     return experiment.experiment_id
@@ -134,7 +138,7 @@ def _log_run(
         "valuation_date": model.origin.valuation_date,
     }
     tags |= {f"input.{section}": digest for section, digest in model.origin.fingerprints.items()}
-    tags["mlflow.note.content"] = summary(fitted)
+    tags |= {"mlflow.note.content": summary(fitted), "mlflow.source.name": "proxalm train", "mlflow.user": login()}
     run = client.create_run(experiment, int(1000 * started), tags, run_name=model.family).info
     parameters = asdict(fitted.plan) | {"family": model.family, "targets": ", ".join(fitted.plan.targets)}
     metrics = fitted.metrics | {f"{name}_base": target.base for name, target in model.targets.items()}

@@ -99,6 +99,13 @@ def _check_reach(name: str, custom: CustomFactor, fund: Fund) -> None:
         )
     if custom.factor in _LAPSES and not _selected(custom, fund.policies).any():
         raise InputError(f"{where}: no policy is in it. Widen the band, or remove the factor.")
+    if custom.factor == "mortality" and custom.ages:
+        policies, (first, last) = fund.policies, custom.ages
+        oldest = policies.age + np.minimum(policies.term - policies.seniority, fund.settings.horizon) - 1
+        if not (
+            ((policies.age <= last) & (oldest >= first)).any() and (fund.mortality.rates[:, first : last + 1] < 1).any()
+        ):
+            raise InputError(f"{where}: nobody lives to be in it. Widen the band, or remove the factor.")
     if custom.factor == "spread" and not _bonds_in(custom, fund).any():
         raise InputError(f"{where}: no corporate bond matures in it. Widen the band, or remove the factor.")
 

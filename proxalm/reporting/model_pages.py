@@ -110,7 +110,10 @@ def reversal_page(surrogate: Surrogate, result: Reversal) -> Group:
     r, words = result, Wording.of(surrogate._factors)
     bars = _bars(r.shares) if r.shares else {}
     order = sorted(r.shocks, key=lambda name: -abs(r.shares[name]))
-    rows = [[words.question({name: r.shocks[name]}), bars[name], f"{abs(r.shares[name]):.0%}"] for name in order]
+    rows = [
+        [words.question({name: float(f"{r.shocks[name]:.3g}")}), bars[name], f"{abs(r.shares[name]):.0%}"]
+        for name in order
+    ]
     check = "There is no simulator to confirm it."
     if not words.outside:
         verdict = "confirms it, with" if r.confirmed else "DOES NOT CONFIRM it, and gives"

@@ -14,7 +14,8 @@ from proxalm.reporting.wording import Wording, figure, listed
 from proxalm.surrogates.space import KIND_LABELS
 
 if TYPE_CHECKING:  # a page must not cost the import of MLflow
-    from proxalm.experiments.comparison import Comparison, Drift, InputChanges
+    from proxalm.experiments.comparison import Comparison, Drift
+    from proxalm.experiments.inputs import InputChanges
     from proxalm.experiments.promotion import Promotion, Versions
     from proxalm.experiments.tracking import Training
     from proxalm.training.scoring import Score, Sensitivity
@@ -41,6 +42,7 @@ def training_page(training: Training) -> Group:
         columns = ("rmse", "mae", "max_error", "r2", "trees")
         rows = [[name, figure(m[f"{name}_runs"]), *(figure(m[f"{name}_{c}"]) for c in columns)] for name in t.targets]
         parts.append(table(["Target", "Runs", "RMSE", "Mean error", "Worst", "R²", "Trees"], rows))
+        parts.append(note(f"Factors: {', '.join(t.factors)}."))
         parts.append(note(f"Errors on runs left out, which include the runs' own noise. {t.seconds:.0f} s."))
     if len(t.leaderboard) > 1:
         rows = [[s.family, str(s.version), *_errors(s.metrics, t.targets).values()] for s in t.leaderboard]
@@ -163,6 +165,7 @@ def _verdict(r: Comparison, words: Wording) -> str:
 def drift_page(result: Drift) -> Group:
     r, words, name = result, Wording.of(result._factors), f"Version {result.version}"
     verdict = f"{name} no longer meets its gates. Train again." if r.retrain else f"{name} still meets its gates."
+    verdict += " It is stale, and was tested only within its own ranges." * (r.stale and not r.retrain)
     rows = [row for target, t in r.targets.items() for row in _score_rows(words, target, t.unit, [t.score])]
     return Group(
         heading(verdict if r.stale else f"The book has not changed. {verdict.replace('no longer meets', 'misses')}"),
@@ -208,7 +211,10 @@ def _sensitivities(words: Wording, sensitivities: Sequence[Sensitivity], names: 
 def _inputs(inputs: InputChanges, names: list[str]) -> list[RenderableType]:
     if not inputs.sections:
         return [note("The inputs are the same.")]
-    rows = [[key, *map(str, values)] for key, values in inputs.settings.items()]
+    rows = [
+        [key, *("not set" if value is None else str(value) for value in values)]
+        for key, values in inputs.settings.items()
+    ]
     for key, totals in inputs.totals.items():
         rows.append([key.replace("_", " "), *(f"{x:.3%}" if key.startswith("rate") else figure(x) for x in totals)])
     return [heading(f"Inputs that changed: {', '.join(inputs.sections)}."), *[table(["", *names], rows)] * bool(rows)]

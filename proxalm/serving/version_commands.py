@@ -129,5 +129,5 @@ def design(
     check_destination(out, config.files())
     result = propose(config, runs, seed)
     write_table(result.table(), out)
-    message = f"Wrote {runs:,} runs of {len(result.factors)} factors in {out}. Fill in {', '.join(result.targets)}."
+    message = f"Wrote {runs:,} runs of {len(result.factors)} factor(s) in {out}. Fill in {', '.join(result.targets)}."
     show(as_json, result.to_dict(), message)

@@ -47,7 +47,8 @@ def find_reversal(
     space, target, level = model.space, model.targets[name], _read_level(reaches, name)
     for factor in set(factors or ()) - set(space.ranges):
         raise InputError(f'"{factor}" is not a trained factor. {suggest(factor, space.ranges)}')
-    needed, warnings = level - target.base, []
+    base = exact({}) if exact else target.base  # of the book as it is now
+    needed, warnings = level - base, list[str]()
     free = np.array([not factors or factor in factors for factor in space.ranges])
     search = Search(lambda points: 1 - target.regressor.predict(points) / needed, space.bounds, free)
     shares, reached = search.mildest() if needed else (np.zeros(len(free)), True)
@@ -56,18 +57,17 @@ def find_reversal(
         return space.decode(search.point(at)[None])[0]
 
     def predicted(at: Array) -> float:
-        return target.base + float(target.regressor.predict(search.point(at)[None])[0])
+        return base + float(target.regressor.predict(search.point(at)[None])[0])
 
     if not reached:
+        start, end, nearest = (f"{x:,.0f}" if abs(x) >= 1000 else f"{x:.4g}" for x in (base, level, predicted(shares)))
+        hint = f"For a percentage, write {level:g}%" if "ratio" in name and level > 10 else "Give a level, not a change"
         raise InputError(
-            f"No shocks within the trained ranges take {name} from {target.base:,.6g} to {level:,.6g}: the nearest "
-            f"is {predicted(shares):,.6g}. Give the level itself, not a change; free more factors, or widen [factors]."
+            f"No shocks within the trained ranges take {name} from {start} to {end}: the nearest is {nearest}. "
+            f"{hint}; or free more factors, or widen [factors]."
         )
     confirmed = None
-    if exact and needed and (exact({}) - level) * needed >= 0:
-        confirmed = 0 * shares
-        warnings.append("The book as it is now is at that level or past it, without any shock.")
-    elif exact:
+    if exact:
         confirmed = _confirm(shares, lambda at: (level - exact(shocks_at(at))) / needed) if needed else shares
         warnings += ["The simulator does not reach the level under these shocks, however large."] * (confirmed is None)
     shares = shares if confirmed is None else confirmed
@@ -79,7 +79,7 @@ def find_reversal(
         value,
         confirmed is not None,
         predicted(shares),
-        target.base,
+        base,
         {
             factor: share
             for factor, share in zip(space.ranges, shares.tolist(), strict=True)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,32 +19,13 @@ from proxalm.surrogates.answers import Answer, Estimate, Explanation, Verificati
 from proxalm.surrogates.model import Model
 from proxalm.surrogates.reverse import Reversal, find_reversal
 from proxalm.surrogates.shapley import exact_contributions, mean_contributions
+from proxalm.surrogates.staleness import Staleness
 
 if TYPE_CHECKING:
     from proxalm.surrogates.contracts import ContractValues
 
 log = logging.getLogger(__name__)
 _MOST_SIMULATED_FACTORS = 10  # an explanation takes a run for every subset of the factors
-
-
-@dataclass(frozen=True)
-class Staleness:
-    """How the book differs from the one that a model was trained on."""
-
-    sections: tuple[str, ...]
-    overridden: bool  # by a setting given with the question: an answer that ignored it would be wrong
-    current_version: int | None  # one that was trained on the book as it is
-
-    def warning(self, version: int, simulated: bool) -> str:
-        changed = ", ".join(self.sections)
-        if self.overridden:
-            return f"Version {version} is stale for the settings given ({changed}), so the simulator answered."
-        basis = "The simulator answers for the book as it is" if simulated else "It answers for the book as it was"
-        current = self.current_version
-        advice = (
-            f"Version {current} is up to date: promote it, or give --version {current}" if current else "Train again"
-        )
-        return f"Version {version} is stale: the book's {changed} changed since it was trained. {basis}. {advice}."
 
 
 class Surrogate:
@@ -169,10 +150,10 @@ class Surrogate:
             raise InputError(f"Version {self.version} was trained on other settings than those given. Train on these.")
 
         def exact(shocks: Shocks) -> float:
-            return self._simulate(shocks, (name,))[name].value
+            return self._simulate(shocks, (name,))[name].value if shocks else self._base[name][0]
 
         found = find_reversal(self._model, name, reaches, factors, exact if self._model.simulated else None)
-        stale = (self._staleness.warning(self.version, False),) if self._staleness else ()
+        stale = (self._staleness.warning(self.version, self._model.simulated),) if self._staleness else ()
         found = replace(found, version=self.version, stale=self.stale, warnings=(*stale, *found.warnings))
         for warning in found.warnings:
             log.warning(warning)
@@ -184,6 +165,8 @@ class Surrogate:
         """The BE and VIF of each of the book's policies, or of each contract of a `file`. `explain` is one's id."""
         from proxalm.surrogates.contracts import value_contracts
 
+        if not self._model.simulated:
+            raise InputError("A book of outside runs holds no policies to value.")
         if self._model.policies is None:
             raise InputError(f"Version {self.version} has no policy surrogate. Train with --targets be,vif,policies.")
         asked, unfit = read_shocks(shocks, self._factors), None

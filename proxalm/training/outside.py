@@ -27,6 +27,7 @@ from proxalm.training.validation import summarise
 from proxalm.version import VERSION
 
 log = logging.getLogger(__name__)
+_BASE_SLACK = 0.1  # of the span: a one-sided design need not hold its base case exactly
 _FOLDS = 8
 _MANY = 1000  # from this many runs, a quarter can be spared for one test
 _LIKELIHOOD_ROWS = 1200
@@ -43,8 +44,16 @@ def outside_space(book: Book) -> Space:
             f"{source.file}: {distinct} different run(s) of {len(runs.base)} varying factor(s), where {needed} is the "
             "least that can be tested. `proxalm design` writes more shocks to run."
         )
-    ends = zip(runs.base.items(), runs.factors.min(axis=0).tolist(), runs.factors.max(axis=0).tolist(), strict=True)
-    return Space({name: (min(low, base), max(high, base)) for (name, base), low, high in ends}, origin=dict(runs.base))
+    ranges = {}
+    for (name, base), values in zip(runs.base.items(), runs.factors.T, strict=True):
+        low, high = float(values.min()), float(values.max())
+        if max(low - base, base - high) > _BASE_SLACK * (high - low):
+            raise InputError(
+                f'{source.file}, column "{name}": the runs go from {low:g} to {high:g}, far from its base value of '
+                f"{base:g}. Give its value in the base case under [runs]: base = {{ ... }}."
+            )
+        ranges[name] = min(low, base), max(high, base)
+    return Space(ranges, origin=dict(runs.base))
 
 
 def fit_outside(book: Book, space: Space, plan: Plan) -> list[Fitted]:

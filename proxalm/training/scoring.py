@@ -29,6 +29,7 @@ STANDARD: tuple[Shocks, ...] = (
     {"mortality": 0.15},
     {"expenses": 0.1},
 )
+_FEWEST_SCRS = 24
 _RESAMPLES = 2000
 _MATERIAL = 0.05  # of the larger error
 
@@ -43,6 +44,8 @@ class Exam:
     exact: Array  # [run]
     found: list[Array]
     widths: list[Array]
+    new: Mask | None = None  # for outside runs: those that no version had
+    beyond: int = 0  # and how many of them are outside a version's ranges
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,7 @@ class Score(Result):
     change_rmse: float | None  # of the change from the base
     single_rmse: float | None  # the same, with one factor moved
     joint_rmse: float | None  # and with all
+    r2: float
     coverage: float
     by_factor: dict[str, float]
 
@@ -83,7 +87,7 @@ def simulated_exams(
 ) -> tuple[dict[str, Exam], list[Sensitivity]]:
     space, labeller, exams, sensitivities = common_space(models, fund), Labeller(None), {}, []
     standard = [shocks for shocks in STANDARD if not space.outside(shocks)]
-    for names, count in ((VALUES, runs), (SOLVENCY_TARGETS, runs // RUNS_A_LABEL)):
+    for names, count in ((VALUES, runs), (SOLVENCY_TARGETS, max(runs // RUNS_A_LABEL, _FEWEST_SCRS))):
         if not (wanted := [name for name in targets if name in names]):
             continue
         points = np.vstack([space.encode(standard), fresh_rows(space, count)])
@@ -136,6 +140,7 @@ def score(exam: Exam, at: int, version: int, base: float, size: float) -> Score:
         rmse(in_change) if simulated else None,
         rmse(in_change[moved == 1]) if simulated else None,
         rmse(in_change[(moved == len(exam.factors)) & (moved > 1)]) if simulated else None,
+        float(1 - np.mean(errors**2) / (exam.exact.var() or 1.0)),
         float(np.mean(np.abs(errors) <= exam.widths[at] + 1e-10 * np.abs(exam.exact))),
         {name: error for name, error in by_factor.items() if error is not None},
     )

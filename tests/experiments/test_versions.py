@@ -44,7 +44,7 @@ def test_compare_scores_both_against_the_simulator_and_names_the_better(trained)
         proxalm.value(trained.book, crash.shocks).be - proxalm.value(trained.book).be
     )
     assert crash.deltas[1] == pytest.approx(proxalm.load_surrogate(trained.book).ask(crash.shocks).results["be"].delta)
-    assert proxalm.compare(trained.book, 1, 1, runs=30).better is None
+    assert proxalm.compare(trained.book, 1, 4, runs=120).better is None  # the same process, with and without trees
 
 
 def test_the_verdict_seldom_mistakes_noise_for_a_difference():
@@ -105,6 +105,7 @@ def test_a_new_closing_from_drift_to_promotion(book, cli):
         (["promote", 9], "The versions are 1, 2, 3, 4"),
         (["compare", 1, 9], "There is no version 9"),
         (["compare", 1, 2, "--runs", 3], "give 30 to"),
+        (["compare", 1, 1], "Both are version 1"),
         (["policies"], "no policy surrogate"),
         (["explain", "--target", "scr"], 'Unknown target "scr" for version 1'),
     ],
@@ -112,3 +113,10 @@ def test_a_new_closing_from_drift_to_promotion(book, cli):
 def test_bad_requests_are_refused(trained, cli, arguments, message):
     run = cli(arguments[0], trained.folder, *arguments[1:])
     assert run.code == 2 and message in run.err
+
+
+def test_a_promotion_that_loses_a_target_says_so(quick, cli):
+    for targets in ("be,vif", "vif"):
+        proxalm.train(quick, runs=16, trials=1, targets=targets)
+    assert "no longer answers for be" in cli("promote", quick, 2, "--force").err
+    assert list(cli("ask", quick, "equity=-20%", "--json").json["results"]) == ["vif"]

@@ -70,6 +70,7 @@ def test_a_band_of_maturities_widens_those_bonds_spreads(tmp_path):
         ({"x": {"factor": "lapses", "ages": [100, 110]}}, "no policy is in it"),
         ({"x": {"factor": "lapses", "products": ["c"]}}, 'no policy has product "c"'),
         ({"x": {"factor": "spread", "maturities": [1, 2]}}, "no corporate bond matures in it"),
+        ({"x": {"factor": "mortality", "ages": [100, 120]}}, "nobody lives to be in it"),
         ({"equity": {"factor": "rates", "maturities": [1, 2]}}, "one of our factors"),
     ],
 )

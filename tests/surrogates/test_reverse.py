@@ -47,3 +47,11 @@ def test_the_simulator_reaches_the_level_and_no_single_factor_is_milder(trained)
 def test_a_level_that_cannot_be_sought_is_refused(trained, cli, arguments, message):
     run = cli("reverse", trained.folder, *arguments)
     assert run.code == 2 and message in run.err
+
+
+def test_a_stale_model_starts_from_the_book_as_it_is(trained_copy):
+    settings = trained_copy / "book.toml"
+    settings.write_text(settings.read_text().replace("per_policy = 30", "per_policy = 300"))
+    today = proxalm.value(trained_copy).vif
+    result = proxalm.load_surrogate(trained_copy).reverse(today - 3000, target="vif")
+    assert result.stale and result.base == today and result.value == pytest.approx(today - 3000, abs=1)

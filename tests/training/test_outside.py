@@ -126,6 +126,7 @@ def test_versions_are_compared_on_runs_that_neither_learnt_from(book, tmp_path):
     [
         (lambda t: t[:15], r"15 different run\(s\)"),
         (lambda t: t.assign(be=t.be.where(t.run != 5)), 'row 6, column "be": the cell is empty'),
+        (lambda t: t.assign(lapse_multiple=t.lapse_multiple + 1), "from 1.5 to 3, far from its base value of 1"),
         (lambda t: t.drop(columns="rate"), 'no column "rate"'),
     ],
 )
@@ -141,3 +142,20 @@ def test_an_insurers_256_runs_predict_its_tail_better_than_the_published_network
     proxalm.train(book, store=tmp_path)
     answers = proxalm.load_surrogate(book, store=tmp_path).ask_batch(tail.drop(columns="own_funds"), extrapolate=True)
     assert np.abs([answer.results["own_funds"].value for answer in answers] - tail.own_funds).mean() < 0.0328
+
+
+@pytest.mark.parametrize(
+    ("error", "equity", "reason"), [(0, -0.2, None), (6, -0.2, "0 of the 5 new runs"), (0, -0.6, "outside")]
+)
+def test_a_few_new_runs_can_show_drift(book, tmp_path, error, equity, reason):
+    folder, new = shutil.copytree(book, tmp_path / "book"), fresh(5).assign(equity=equity, run=0)
+    new = new.assign(**{FUNDS: truth(new) + error, "be": 1000 * np.exp(-10 * new.rate)})
+    pd.concat([pd.read_csv(book / "runs.csv"), new]).to_csv(folder / "runs.csv", index=False)
+    drift = proxalm.drift(folder)
+    assert drift.retrain == bool(reason) and (reason or "") in " ".join(drift.reasons)
+
+
+def test_a_result_taken_for_a_factor_is_a_warning(book, tmp_path):
+    shutil.copy(book / "runs.csv", tmp_path)
+    (tmp_path / "book.toml").write_text(f'[runs]\nfile = "runs.csv"\ntargets = ["{FUNDS}"]\n', encoding="utf-8")
+    assert "rate, be move together" in " ".join(proxalm.check(tmp_path).warnings)
