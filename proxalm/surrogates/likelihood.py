@@ -6,7 +6,7 @@ from scipy import linalg
 from proxalm.arrays import Array
 from proxalm.surrogates.trends import distances, matern
 
-_PULL = 30.0  # chosen by cross-validation on an insurer's 256 runs, where 10 and 300 do as well
+_PULL = 30.0  # for the simulator's labels, which have no noise
 
 
 def negative_log_likelihood(points: Array, values: Array, mapping: Array, nugget: float) -> tuple[float, Array, float]:
@@ -27,16 +27,16 @@ def negative_log_likelihood(points: Array, values: Array, mapping: Array, nugget
     return count / 2 * np.log(variance) + np.log(np.diag(root)).sum(), by_mapping, float(np.trace(by_kernel))
 
 
-def fit_mapping(points: Array, values: Array, few: bool = False) -> tuple[Array, float]:
+def fit_mapping(points: Array, values: Array, pull: float | None = None) -> tuple[Array, float]:
     """The map and nugget of highest likelihood.
 
     One length scale for each factor comes first. With enough rows the whole map is then freed: a fund
     reacts to a few mixes of factors, such as its total loss on assets, more than to each factor. With
-    fewer rows, or if told that they are `few`, the map is held near its diagonal.
+    fewer rows the map is held near its diagonal. A `pull` says how strongly, for rows that may be noisy.
     """
     from scipy.optimize import minimize
 
-    factors = points.shape[1]
+    factors, strength = points.shape[1], _PULL if pull is None else pull
     nugget_bounds = (np.log(1e-8), 0.0)
 
     def diagonal(logs: Array) -> tuple[float, Array]:
@@ -54,14 +54,21 @@ def fit_mapping(points: Array, values: Array, few: bool = False) -> tuple[Array,
         stretch, added = np.exp(flat[:factors]), flat[factors:-1]
         level, gradient = full(np.append(np.diag(stretch).ravel() + added, flat[-1]))
         by_stretch = gradient[: -1 : factors + 1] * stretch
-        return level + _PULL * float(added @ added) / 2, np.concatenate(
-            [by_stretch, gradient[:-1] + _PULL * added, gradient[-1:]]
+        return level + strength * float(added @ added) / 2, np.concatenate(
+            [by_stretch, gradient[:-1] + strength * added, gradient[-1:]]
         )
 
-    start, bounds = np.log([0.15] * factors + [1e-5]), [(-9.0, 2.0)] * factors + [nugget_bounds]
-    logs = minimize(diagonal, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": 30}).x
+    start, bounds = (
+        np.log([0.15] * factors + [1e-5 if pull is None else 1e-3]),
+        [(-9.0, 2.0)] * factors + [nugget_bounds],
+    )
+    logs = minimize(
+        diagonal, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": 30 if pull is None else 100}
+    ).x
     scales = np.exp(logs[:-1])
-    if few or len(points) < 2 * factors**2:
+    if strength == np.inf:
+        return np.diag(scales), float(np.exp(logs[-1]))
+    if pull is not None or len(points) < 2 * factors**2:
         start, bounds = np.append(np.zeros(factors + factors**2), logs[-1]), [(-5.0, 5.0)] * (factors + factors**2)
         flat = minimize(
             held, start, jac=True, method="L-BFGS-B", bounds=[*bounds, nugget_bounds], options={"maxfun": 80}

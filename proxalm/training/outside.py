@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 import optuna
@@ -32,6 +32,8 @@ _FOLDS = 8
 _MANY = 1000  # from this many runs, a quarter can be spared for one test
 _LIKELIHOOD_ROWS = 1200
 _WORTH_TREES = 0.97  # the share of the trend's error that trees must get under
+_PULLS = (np.inf, 1000.0, 30.0)  # of the map towards its diagonal
+_WORTH_FREEDOM = 0.95  # the same, for each step to a freer map
 _MOST_TREES = 800
 
 
@@ -79,7 +81,7 @@ def _fit_family(
         learn, tuned[name] = learner.method(family)
         values, found = runs.targets[name], np.full(len(learner.points), np.nan)
         for fold in track(learner.folds, f"Testing {family} on {name}"):
-            base, regressor = learn(tuple(row for row in learner.everything if row not in fold))
+            base, regressor = learn(learner.without(fold))
             found[list(fold)] = base + regressor.predict(learner.points[list(fold)])
         base, regressor = learn(learner.everything)
         tested = ~np.isnan(found)
@@ -118,7 +120,7 @@ class _Learner:
             points, values = self.points[list(rows)], self._values[list(rows)]
             if family == "polynomial":  # Schwarz's criterion, since Akaike's keeps terms that only fit noise
                 return Regressor(self._scale, Polynomial.stepwise(points, values, np.log(len(rows)))), values
-            return (Regressor(self._scale), values) if family == "xgboost" else self._process(rows)
+            return (Regressor(self._scale), values) if family == "xgboost" else self._process(rows, self._pull)
 
         tuned = self._tune(start(self.everything)[1], family == "boosted") if family in ("boosted", "xgboost") else None
 
@@ -134,9 +136,27 @@ class _Learner:
 
         return learn, tuned
 
-    def _fit_process(self, rows: Rows) -> tuple[Regressor, Array]:
+    @cached_property
+    def _pull(self) -> float:
+        """A freer map finds the mixes of factors that matter, but fits noise. It must prove itself out of fold."""
+
+        def error(pull: float) -> float:
+            misses = []
+            for fold in self.folds:
+                trend = self._process(self.without(fold), pull)[0].trend
+                assert trend
+                misses.append(trend.predict(self.points[list(fold)]) - self._values[list(fold)])
+            return float(np.abs(np.concatenate(misses)).mean())
+
+        errors = [error(pull) / _WORTH_FREEDOM**at for at, pull in enumerate(track(_PULLS, "Choosing the map"))]
+        return _PULLS[int(np.argmin(errors))]
+
+    def without(self, fold: set[int]) -> Rows:
+        return tuple(row for row in self.everything if row not in fold)
+
+    def _fit_process(self, rows: Rows, pull: float) -> tuple[Regressor, Array]:
         points, values = self.points[list(rows)], self._values[list(rows)]
-        mapping, nugget = fit_mapping(points[:_LIKELIHOOD_ROWS], values[:_LIKELIHOOD_ROWS] + 1e-12, few=True)
+        mapping, nugget = fit_mapping(points[:_LIKELIHOOD_ROWS], values[:_LIKELIHOOD_ROWS] + 1e-12, pull)
         process, residuals = GaussianProcess.fit(points, values, mapping, nugget)
         return Regressor(self._scale, process), residuals
 

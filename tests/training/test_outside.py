@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 import proxalm
 
@@ -159,3 +160,23 @@ def test_a_result_taken_for_a_factor_is_a_warning(book, tmp_path):
     shutil.copy(book / "runs.csv", tmp_path)
     (tmp_path / "book.toml").write_text(f'[runs]\nfile = "runs.csv"\ntargets = ["{FUNDS}"]\n', encoding="utf-8")
     assert "rate, be move together" in " ".join(proxalm.check(tmp_path).warnings)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_on_very_noisy_runs_the_model_is_no_worse_than_an_untuned_gaussian_process(tmp_path):
+    rng = np.random.default_rng(5)
+    runs, questions = (pd.DataFrame(rng.uniform(-1, 1, (count, 10))).add_prefix("x") for count in (150, 500))
+
+    def few_factors(x):
+        return 0.3 * x.x0 - 0.2 * x.x1**2 + 0.2 * x.x0 * x.x2
+
+    labels = few_factors(runs) + rng.normal(0, 0.04, len(runs))
+    runs.assign(y=labels).to_csv(tmp_path / "runs.csv", index=False)
+    (tmp_path / "book.toml").write_text('[runs]\nfile = "runs.csv"\ntargets = ["y"]\n')
+    proxalm.train(tmp_path, trials=3)
+    ours = [
+        answer.results["y"].value for answer in proxalm.load_surrogate(tmp_path).ask_batch(questions, extrapolate=True)
+    ]
+    kernel = kernels.ConstantKernel() * kernels.Matern(np.ones(10), nu=2.5) + kernels.WhiteKernel()
+    theirs = GaussianProcessRegressor(kernel, normalize_y=True).fit(runs, labels).predict(questions)
+    assert (ours - few_factors(questions)).abs().mean() < 1.1 * (theirs - few_factors(questions)).abs().mean()
