@@ -50,7 +50,7 @@ def main() -> None:
                 results = [answer.results["be"] for answer in model.ask_batch(questions)]
                 deltas, widths = np.array([(r.delta, r.high - r.value) for r in results]).T
                 rmse = 1e4 * np.sqrt(np.mean((deltas - exact) ** 2)) / base
-                report.figure(f"{name}, {kind}: RMSE, bp", rmse, at_most=20 if default else None)
+                report.figure(f"{name}, {kind}: RMSE, bp", rmse, at_most=10 if default else None)
                 report.figure(f"{name}, {kind}: % inside the interval", 100 * np.mean(abs(deltas - exact) <= widths))
                 if questions is single:
                     used = tolerance_used(deltas, exact, 0.03, 5e-5 * base)

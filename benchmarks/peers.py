@@ -44,6 +44,7 @@ def lifelib_policies(report: Report, public: Path) -> None:
         errors = [100 * abs(weights @ net[rows] / net.sum() - 1) for rows, weights in chosen]
         report.figure(f"lifelib, {case[1:] or 'base'}: error on the net present value, %", errors[0], at_most=0.2)
         report.figure(f"lifelib, {case[1:] or 'base'}: the same on the worst of 10 seeds", max(errors))
+        report.figure(f"lifelib, {case[1:] or 'base'}: seeds above 0.2%", sum(error > 0.2 for error in errors))
 
 
 def main() -> None:
