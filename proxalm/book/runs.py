@@ -16,19 +16,25 @@ _FAR = 12  # median absolute deviations
 
 
 def read_runs(config: Config, source: RunsSource) -> tuple[Runs, Reading]:
-    """Every column is a factor, but for the targets and the runs' names. `[factors]`, if given, lists them."""
+    """The factors are those of `[factors]`, or else every column of numbers but the targets and the runs' names."""
     named = dict.fromkeys([*source.targets, *source.columns, *config.settings.factors], ())
     table = Table.read(config.locate(source), source, _NAMES | named)
     renamed = [name for name in source.columns if name not in (*source.targets, NAME_COLUMN)]
-    names = list(config.settings.factors) or [*renamed, *table.unused()]
+    names, others = list(config.settings.factors), table.unused()
+    if not names:
+        whole = table.widened(others)
+        names = [
+            *renamed,
+            *(name for name in others if not (whole.try_numbers(name).invalid | whole.empty(name)).all()),
+        ]
     table = table.widened(names)
     targets = {name: table.numbers(name, Limits()) for name in source.targets}
     columns = {name: table.numbers(name, Limits()) for name in names}
     table.raise_problems()
     if table.unused():
         table.warnings.append(
-            f"{table.label}: {', '.join(table.unused()[:20])} not in [factors], so what it does to the targets is "
-            "taken for noise. List it there if it is a factor."
+            f"{table.label}: {', '.join(table.unused()[:20])} holds no number or is not in [factors], so its effect is "
+            "taken for noise. Check that it is not a factor."
         )
     for name, values in targets.items():
         gaps = np.abs(values - np.median(values))

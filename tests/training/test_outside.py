@@ -180,3 +180,10 @@ def test_on_very_noisy_runs_the_model_is_no_worse_than_an_untuned_gaussian_proce
     kernel = kernels.ConstantKernel() * kernels.Matern(np.ones(10), nu=2.5) + kernels.WhiteKernel()
     theirs = GaussianProcessRegressor(kernel, normalize_y=True).fit(runs, labels).predict(questions)
     assert (ours - few_factors(questions)).abs().mean() < 1.1 * (theirs - few_factors(questions)).abs().mean()
+
+
+def test_a_column_of_remarks_is_no_factor(tmp_path):
+    (tmp_path / "runs.csv").write_text("a,Remarks,y\n0,,1\n0.5,checked,2\n-0.5,,0\n")
+    (tmp_path / "book.toml").write_text('[runs]\nfile = "runs.csv"\ntargets = ["y"]\n')
+    result = proxalm.check(tmp_path)
+    assert result.factors == {"a": (-0.5, 0.5)} and "Remarks holds no number" in result.warnings[0]
