@@ -14,6 +14,7 @@ from proxalm.errors import InputError
 NEVER = 10_000  # years: the term of a whole-life policy, or of a guarantee for life
 MAX_AGE = 130
 MAX_BOND_YEARS = 100
+PUBLISHED_YEARS = 150  # of a curve, by EIOPA
 CURVE_YEARS = MAX_YEARS + MAX_BOND_YEARS
 
 

@@ -112,6 +112,11 @@ class ScenarioSettings(Section):
     swaptions: Annotated[SwaptionSource | None, PATH_ALONE] = None
     files: ScenarioFiles | None = None
 
+    @property
+    def matched(self) -> bool:
+        """Whether valuations use the scenarios after moment matching."""
+        return self.files.match if self.files else True
+
     def drivers_in_use(self) -> list[str]:
         idle = {
             "twist": self.rates != "lmm",

@@ -48,12 +48,11 @@ def summary(fitted: Fitted) -> str:
     model, m = fitted.model, fitted.metrics
     dated = f" at {model.origin.valuation_date}" * bool(model.origin.valuation_date)
     lines = [f"{model.family} surrogate of {model.origin.book}{dated}, over {len(model.space.ranges)} factors.", ""]
-    lines += ["| Target | Base | RMSE on unseen runs | R² |", "|---|---|---|---|"]
     for name, target in model.targets.items():
         unit = model.error_unit(name)[0]
         base = f"{target.base:,.0f}" if abs(target.base) > 1000 else f"{target.base:.4g}"
         error = f"{m[f'{name}_rmse_{unit}'.rstrip('_')]:.3g} {unit.replace('bp', 'bp of BE')}"
-        lines.append(f"| {name} | {base} | {error} | {m[f'{name}_r2']:.5f} |")
+        lines.append(f"- {name}: base {base}; RMSE on unseen runs {error.strip()}; R² {m[f'{name}_r2']:.5f}")
     return "\n".join(lines)[:4000]
 
 

@@ -12,7 +12,7 @@ from proxalm.alm.scenarios.generator import generate
 from proxalm.alm.scenarios.validation import CONFIDENCE, TENORS, ScenarioTest, run_tests
 from proxalm.alm.scenarios.volatility import swaption_volatilities
 from proxalm.arrays import Array
-from proxalm.book.model import Book, Fund
+from proxalm.book.model import PUBLISHED_YEARS, Book, Fund
 from proxalm.book.scenario_settings import ScenarioFiles
 from proxalm.book.writer import check_empty_folder, write_table
 from proxalm.errors import InputError
@@ -25,7 +25,6 @@ from proxalm.progress import track
 from proxalm.results import Result
 
 _EXPORTED_MATURITIES = 30
-_PUBLISHED_YEARS = 150
 _YIELDS = ("dividend_yield", "rent_yield")
 _FEW = 500
 
@@ -116,22 +115,21 @@ def scenarios(
         tests = run_tests(fund, raw, matched)
     if not np.isfinite([point.band_used for test in tests for point in test.points]).all():
         raise InputError("The scenarios overflow. Lower the volatilities, the shocks or the horizon.")
-    is_matched = s.files.match if s.files else True
     return ScenarioReport(
         passed=all(test.passed for test in tests),
         shocks=checked,
         scenarios=s.count,
         models=_models(fund),
-        matched=is_matched,
+        matched=s.matched,
         confidence=CONFIDENCE,
         tests=tests,
         calibration=_calibration(book.fund),
         cannot_be_shocked=FIXED_BY_FILES if fund.imported else (),
         notes=tuple(_notes(fund, tests)),
-        curve=fund.curve.spot[:_PUBLISHED_YEARS].tolist(),
+        curve=fund.curve.spot[:PUBLISHED_YEARS].tolist(),
         warnings=book.warnings,
         _fund=fund,
-        _paths=matched if is_matched else raw,
+        _paths=matched if s.matched else raw,
     )
 
 

@@ -11,7 +11,7 @@ from proxalm.alm.solvency import capital, market
 from proxalm.alm.solvency.losses import Losses
 from proxalm.alm.solvency.position import Position, solvency_position
 from proxalm.alm.valuation import on_forward_rates, standard_error
-from proxalm.book.model import Book, Fund
+from proxalm.book.model import PUBLISHED_YEARS, Book, Fund
 from proxalm.errors import InputError
 from proxalm.features.custom import catalogue
 from proxalm.features.loading import as_book
@@ -29,7 +29,6 @@ NOT_COVERED = (
     "tiering limits, foreseeable dividends and surplus funds in own funds",
     "deferred tax assets",
 )
-_PUBLISHED_YEARS = 150
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,7 @@ def scr(
         shocks=checked,
         scenarios=len(runs.run.totals),
         be_standard_error=standard_error(runs.run.by_scramble()["be"]),
-        curves={n: (fund.curve.spot + s)[:_PUBLISHED_YEARS].tolist() for n, s in ({"base": 0.0} | shifts).items()},
+        curves={n: (fund.curve.spot + s)[:PUBLISHED_YEARS].tolist() for n, s in ({"base": 0.0} | shifts).items()},
         compared=compared[0] if compared else None,
         not_covered=NOT_COVERED,
         assumptions=tuple(_assumptions(fund, checked, "2027" in (first, *others))),

@@ -33,6 +33,7 @@ def fit_mapping(points: Array, values: Array, pull: float | None = None) -> tupl
     One length scale for each factor comes first. With enough rows the whole map is then freed: a fund
     reacts to a few mixes of factors, such as its total loss on assets, more than to each factor. With
     fewer rows the map is held near its diagonal. A `pull` says how strongly, for rows that may be noisy.
+    Each search has a budget of evaluations, to bound the time, so it may stop short of the maximum.
     """
     from scipy.optimize import minimize
 

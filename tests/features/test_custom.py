@@ -52,7 +52,7 @@ def test_bands_that_cover_everything_are_the_whole_factor(tmp_path, factor, band
     cut = 50 if band == "ages" else 5
     book = with_factors(tmp_path, low={"factor": factor, band: [0, cut]}, high={"factor": factor, band: [cut + 1, 250]})
     whole, both, one = (proxalm.value(book, s).be for s in ({factor: size}, {"low": size, "high": size}, {"low": size}))
-    assert both == pytest.approx(whole, rel=1e-12) != pytest.approx(one, rel=1e-7)
+    assert both == pytest.approx(whole, rel=1e-12) and one != pytest.approx(whole, rel=1e-7)
 
 
 def test_a_band_of_maturities_widens_those_bonds_spreads(tmp_path):

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.optimize import approx_fprime
+from scipy.optimize import approx_fprime, minimize
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 
 from proxalm.surrogates.axes import AxisCurves
-from proxalm.surrogates.intervals import conformal_quantile
+from proxalm.surrogates.intervals import Intervals, conformal_quantile
 from proxalm.surrogates.likelihood import fit_mapping, negative_log_likelihood
+from proxalm.surrogates.regressor import Regressor
 from proxalm.surrogates.shapley import exact_contributions, mean_contributions
 from proxalm.surrogates.space import Space
 from proxalm.surrogates.trends import GaussianProcess, Polynomial
@@ -97,3 +98,32 @@ def test_the_most_uncertain_point_is_the_one_of_scikit_learns_widest_error_bar()
     first, second = GaussianProcess.fit(POINTS, VALUES, np.diag(SCALES), 1e-4)[0].most_uncertain(FRESH, 1e-4, 1, 2)
     assert first == theirs.fit(POINTS, VALUES).predict(FRESH, return_std=True)[1].argmax()
     assert second == theirs.fit([*POINTS, FRESH[first]], [*VALUES, 0]).predict(FRESH, return_std=True)[1].argmax()
+
+
+def test_a_held_map_pays_half_the_pull_for_each_square_and_its_gradient_says_so(monkeypatch):
+    objectives = []
+
+    def record(objective, start, **options):
+        objectives.append(objective)
+        return minimize(objective, start, **options)
+
+    monkeypatch.setattr("scipy.optimize.minimize", record)
+    for pull in (100.0, 300.0):
+        fit_mapping(POINTS, VALUES, pull)
+    _, weak, _, strong = objectives
+    at = np.append(np.random.default_rng(1).normal(0, 0.1, 12), -5.0)
+    assert strong(at)[0] - weak(at)[0] == pytest.approx(200 / 2 * np.sum(at[3:-1] ** 2))
+    np.testing.assert_allclose(strong(at)[1], approx_fprime(at, lambda flat: strong(flat)[0], 1e-6), atol=0.01)
+
+
+def test_small_shocks_are_covered_95_times_in_100_though_their_errors_shrink_faster_than_the_widths():
+    rng, space = np.random.default_rng(0), Space({"equity": (-1, 1)})
+
+    def runs(reach):
+        points = rng.uniform(-reach, reach, (3000, 1))
+        return points, points[:, 0] ** 2 * rng.normal(size=3000)
+
+    points, errors = map(np.concatenate, zip(*map(runs, (0.1, 0.3, 1)), strict=True))
+    intervals = Intervals.calibrate(Regressor(1.0), space, points, errors)
+    for points, errors in map(runs, (0.1, 0.3, 1)):
+        assert np.mean(np.abs(errors) <= intervals.half_width(points)) == pytest.approx(0.95, abs=0.025)

@@ -22,7 +22,7 @@ def generate(fund: Fund, deterministic: bool = False, matched: bool | None = Non
     """
     s, horizon = fund.settings.scenarios, fund.settings.horizon
     maturities = np.maximum(fund.maturities_needed(), longest)
-    matched = _matches(s) if matched is None else matched
+    matched = s.matched if matched is None else matched
     if deterministic:
         normals = np.zeros((1, horizon, len(DRIVERS)))
         paths = _with_imported_means(fund, _simulated(fund, _without_volatility(s), normals, maturities, True))
@@ -40,7 +40,7 @@ def with_bonds(fund: Fund, paths: Scenarios, deterministic: bool, matched: bool 
     if fund.transitions is None or not len(bonds.nominal):
         return paths
     model, edges = credit.Credit.of((_without_volatility(s) if deterministic else s).jlt, fund.transitions), None
-    if not deterministic and (_matches(s) if matched is None else matched):
+    if not deterministic and (s.matched if matched is None else matched):
         edges = np.array([0, s.count]) if fund.imported else scramble_edges(s.count)
     return paths._replace(risky=credit.risky_portfolio(model, bonds, fund.curve, paths, edges))
 
@@ -57,10 +57,6 @@ def first_paths(scenarios: Scenarios, count: int) -> Scenarios:
 def expected_prices(fund: Fund) -> Array:
     """The price index that today's markets imply: [time]."""
     return (1 + fund.settings.expenses.inflation) ** np.arange(fund.settings.horizon + 1.0)
-
-
-def _matches(s: ScenarioSettings) -> bool:
-    return s.files.match if s.files else True
 
 
 def _normals(s: ScenarioSettings, horizon: int, matched: bool) -> Array:

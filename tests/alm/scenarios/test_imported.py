@@ -77,7 +77,8 @@ def test_sets_generated_on_the_shocked_curves_give_the_generators_own_scr(tmp_pa
         proxalm.scr(proxalm.load_book(tmp_path, SHORT | files)).losses["rates_up"].net
         for files in (folders, {"scenarios.files.folder": "base"})
     )
-    assert given == pytest.approx(generated.losses["rates_up"].net, rel=1e-7) != pytest.approx(shifted, rel=1e-3)
+    assert given == pytest.approx(generated.losses["rates_up"].net, rel=1e-7)
+    assert shifted != pytest.approx(given, rel=1e-3)
     with pytest.raises(proxalm.InputError, match="go the wrong way for rates_up"):
         proxalm.load_book(tmp_path, SHORT | folders | {"scenarios.files.rates_up": "rates_down"})
 

@@ -103,6 +103,21 @@ def test_worked_example_scr_and_mcr():
     assert [capital.minimum_requirement(x, scr, 4, OLD) for x in (linear, 0)] == to_3([28.419, 15.788])
 
 
+def test_life_charges_aggregate_by_the_matrix_of_article_136():
+    """The worked example has no longevity charge, so it leaves that row untested."""
+    charges = np.array([2.0, 3, 5, 7, 11])  # mortality, longevity, lapse, expense, catastrophe
+    quarters = np.array([[4, -1, 0, 1, 1], [-1, 4, 1, 1, 0], [0, 1, 4, 2, 1], [1, 1, 2, 4, 1], [1, 0, 1, 1, 4]])
+    life = capital.basic_requirement(dict(zip(capital.LIFE, charges, strict=True)), False, OLD)["life"]
+    assert life == pytest.approx(np.sqrt(charges @ quarters @ charges / 4))
+
+
+def test_two_banks_default_together_as_article_201_has_it():
+    a, b = 0.0005, 0.0024
+    together = a * (1 - a) * b * (1 - b) / (1.25 * (a + b) - a * b)
+    variance = 60**2 * a * (1 - a) + 40**2 * b * (1 - b) + 2 * 60 * 40 * together
+    assert capital.default_charge([0, 0, 60, 40, 0, 0, 0, 0], OLD) == pytest.approx(3 * np.sqrt(variance))
+
+
 def test_worked_example_risk_margin():
     discount = Curve(np.array([2.076, 2.163, 2.283, 2.386, 2.479]) / 100).discount()
     margins = [capital.risk_margin(30, np.array([1000, 800, 600, 400, 200]), discount, rules) for rules in (OLD, NEW)]
