@@ -15,6 +15,8 @@ class Result:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, float | str | int):  # first, as they are most of a document
+        return value
     if is_dataclass(value):
         return {f.name: _plain(getattr(value, f.name)) for f in fields(value) if not f.name.startswith("_")}
     if isinstance(value, Mapping):

@@ -4,6 +4,9 @@ import logging
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from pydantic import InstanceOf
+from pydantic.json_schema import SkipJsonSchema
+
 from proxalm.book.model import Book
 from proxalm.errors import InputError
 from proxalm.experiments.exams import exams_of
@@ -12,7 +15,7 @@ from proxalm.experiments.inputs import InputChanges, flatten, input_changes, set
 from proxalm.experiments.store import Store
 from proxalm.experiments.versions import Registry
 from proxalm.features.checking import input_totals
-from proxalm.features.factors import Catalogue
+from proxalm.features.factors import Catalogue, Factor
 from proxalm.features.loading import as_book
 from proxalm.results import Result
 from proxalm.training import scoring
@@ -41,7 +44,7 @@ class Comparison(Result):
     sensitivities: tuple[Sensitivity, ...]
     inputs: InputChanges
     warnings: tuple[str, ...]
-    _factors: Catalogue = field(repr=False, compare=False)
+    _factors: SkipJsonSchema[InstanceOf[dict[str, Factor]]] = field(repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,10 @@ def compare(
 ) -> Comparison:
     """Score two versions on the same unseen runs of the book as it is now."""
     book = as_book(book)
-    registry = Registry.read(Store.of(book.config, store))
+    return compare_in(Registry.read(Store.of(book.config, store)), book, first, second, runs)
+
+
+def compare_in(registry: Registry, book: Book, first: int, second: int, runs: int) -> Comparison:
     numbers = registry.choose(first), registry.choose(second)
     if first == second:
         raise InputError(f"Both are version {first}. Give two versions, or use `proxalm drift` to score one.")

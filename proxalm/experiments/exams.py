@@ -9,6 +9,7 @@ from proxalm.arrays import Array
 from proxalm.book.model import Book, Runs
 from proxalm.errors import InputError
 from proxalm.experiments.versions import Registry
+from proxalm.surrogates.drivers import standard_questions
 from proxalm.surrogates.model import Model
 from proxalm.training import scoring
 from proxalm.training.scoring import Exam, Sensitivity
@@ -33,14 +34,8 @@ def exams_of(
                 f"Version {number} has other factors, base values or targets than the book has now, so its runs "
                 "cannot test it. Train again, and promote the new version."
             )
-    seen = []
-    for number in numbers:
-        with registry.artifact(number, "test_runs.csv") as path:
-            seen.append(pd.read_csv(path))
-    space = scoring.common_space(models, None)
-    ends = np.vstack([np.diag(end) for end in _FAR * space.bounds.T])
-    ends = ends[np.argsort(np.tile(np.arange(len(space.ranges)), 2), kind="stable")]
-    standard = space.decode(ends[ends.any(axis=1)])
+    seen = [registry.test_runs(number) for number in numbers]
+    standard = standard_questions(scoring.common_space(models, None))
     sensitivities = [
         s for n in names for s in scoring.standard_sensitivities(models, n, standard, [None] * len(standard))
     ]

@@ -55,7 +55,10 @@ class Versions(Result):
 def versions(book: BookLike, *, store: str | Path | None = None) -> Versions:
     """Every version of the book's model, with its own test errors, and who moved the champion."""
     config, now = config_of(book), fingerprints_of(book)
-    registry = Registry.read(Store.of(config, store))
+    return versions_in(Registry.read(Store.of(config, store)), config, now)
+
+
+def versions_in(registry: Registry, config: Config, now: dict[str, str]) -> Versions:
     return Versions(tuple(_describe(registry, n, config, now) for n in sorted(registry.entries)), _history(registry))
 
 

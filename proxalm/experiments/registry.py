@@ -30,8 +30,13 @@ def load_surrogate(book: BookLike, version: int | None = None, *, store: str | P
     """
     config = config_of(book)
     registry = Registry.read(Store.of(config, store))
-    chosen = registry.choose(version)
-    model, now = registry.model(chosen), fingerprints_of(book if isinstance(book, Book) else config)
+    source = book if isinstance(book, Book) else config
+    return open_version(registry, registry.choose(version), source, fingerprints_of(source))
+
+
+def open_version(registry: Registry, chosen: int, book: Book | Config, now: dict[str, str]) -> Surrogate:
+    """`now` holds the book's fingerprints."""
+    config, model = config_of(book), registry.model(chosen)
 
     def read() -> Book:
         from proxalm.features.loading import prepare_book  # an instant answer never loads the table reader

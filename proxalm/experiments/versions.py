@@ -7,12 +7,16 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from proxalm.errors import InputError
 from proxalm.experiments.store import Store
 from proxalm.surrogates.model import Model
 from proxalm.surrogates.solvency import SOLVENCY_TARGETS
 from proxalm.surrogates.storage import load_model
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 CHAMPION = "champion"
 INPUTS_TAG = "inputs"  # a version's fingerprints, as JSON
@@ -81,6 +85,13 @@ class Registry:
 
         with connect(self.store) as client:
             return dict(sorted(client.get_run(run_id).data.metrics.items()))
+
+    def test_runs(self, version: int) -> "pd.DataFrame":
+        """Its unseen runs: the shocks, and each target's change on the simulator and on the model."""
+        import pandas as pd
+
+        with self.artifact(version, "test_runs.csv") as path:
+            return pd.read_csv(path)
 
     @contextmanager
     def artifact(self, version: int, name: str) -> Iterator[Path]:

@@ -118,5 +118,12 @@ FACTORS = {factor.name: factor for factor in (
            lambda fund: bool(fund.policies.guarantee_years.any())),
 )}
 # fmt: on
+MANAGEMENT = "Management actions"
+GROUPS = {
+    "Markets": ("equity", "property", "rates", "slope", "spread", "rate_volatility", "equity_volatility"),
+    "Policyholders": ("lapses", "partial_lapses", "mass_lapse", "mortality"),
+    "Costs": ("expenses", "inflation", "commissions"),
+    MANAGEMENT: ("equity_allocation", "profit_share", "guaranteed_rate"),
+}
 # Scenario files fix their own volatilities. Rates and inflation can still be shifted in them.
 FIXED_BY_FILES = ("rate_volatility", "equity_volatility")

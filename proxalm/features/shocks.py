@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Any
 
 from proxalm.book.model import Fund
+from proxalm.book.settings import Settings
 from proxalm.book.units import parse_size
 from proxalm.errors import InputError, suggest
 from proxalm.features.custom import catalogue
@@ -44,7 +45,7 @@ def read_shocks(question: Question | None, factors: Catalogue = FACTORS) -> Shoc
             if isinstance(size, bool) or not isinstance(size, str | Real) or size != size:
                 raise ValueError(f"{size!r} is not a number")
             shocks[name] = parse_size(size) if isinstance(size, str) else float(size)
-        except ValueError as error:
+        except (ValueError, OverflowError) as error:
             raise InputError(f"{name}={size}: {error}.") from None
         if problem := impossible(factor, shocks[name]):
             raise InputError(f"{name}={size}: {problem}")
@@ -78,30 +79,35 @@ def impossible(factor: Factor, size: float) -> str | None:
     )
 
 
-def possible_range(fund: Fund, name: str) -> tuple[float, float]:
-    if name == "equity_allocation":
-        return -fund.settings.allocation.equity, fund.settings.allocation.bonds
-    return (0.0, 0.0) if fund.imported and name in FIXED_BY_FILES else catalogue(fund.settings)[name].possible
+def possible_range(settings: Settings, name: str) -> tuple[float, float]:
+    if name == "equity_allocation" and settings.allocation.has_targets():  # a fund's settings always have them
+        return -settings.allocation.equity, settings.allocation.bonds
+    return (0.0, 0.0) if settings.scenarios.files and name in FIXED_BY_FILES else catalogue(settings)[name].possible
+
+
+def refuse_impossible(settings: Settings, shocks: Shocks) -> None:
+    """Shocks that some books can take, but not this one."""
+    factors = catalogue(settings)
+    for name, size in shocks.items():
+        factor = find_factor(name, factors)
+        if size and settings.scenarios.files and name in FIXED_BY_FILES:
+            raise InputError(
+                f"{name} cannot be shocked on imported scenarios, whose files fix {' and '.join(FIXED_BY_FILES)}. "
+                "Import a set generated with the new volatility, or remove [scenarios.files]."
+            )
+        low, high = possible_range(settings, name)
+        if not low - _ROUNDING <= size <= high + _ROUNDING:
+            raise InputError(
+                f"{name}={factor.show(size)} is impossible on this book: it would make a target negative. "
+                f"Keep it from {factor.show(low)} to {factor.show(high)}."
+            )
 
 
 def apply_shocks(fund: Fund, shocks: Shocks) -> Fund:
     """A new fund. Factors apply in a fixed order, whatever the order of the question."""
-    factors = catalogue(fund.settings)
-    for name in shocks:
-        find_factor(name, factors)
-    for name, factor in factors.items():
+    refuse_impossible(fund.settings, shocks)
+    for name, factor in catalogue(fund.settings).items():
         if size := shocks.get(name):
-            if fund.imported and name in FIXED_BY_FILES:
-                raise InputError(
-                    f"{name} cannot be shocked on imported scenarios, whose files fix {' and '.join(FIXED_BY_FILES)}. "
-                    "Import a set generated with the new volatility, or remove [scenarios.files]."
-                )
-            low, high = possible_range(fund, name)
-            if not low - _ROUNDING <= size <= high + _ROUNDING:
-                raise InputError(
-                    f"{name}={factor.show(size)} is impossible on this book: it would make a target negative. "
-                    f"Keep it from {factor.show(low)} to {factor.show(high)}."
-                )
             fund = factor.effect(fund, size)
     return fund
 
@@ -112,7 +118,7 @@ def factor_ranges(fund: Fund) -> Ranges:
     for name, (low, high) in fund.settings.factors.items():
         if name not in factors:
             raise InputError(f'book.toml, [factors]: unknown factor "{name}". {suggest(name, factors)}')
-        least, most = possible_range(fund, name)
+        least, most = possible_range(fund.settings, name)
         if not least <= low <= 0 <= high <= most:
             raise InputError(
                 f"book.toml, [factors]: {name} = [{low:g}, {high:g}] cannot be used. "
@@ -121,7 +127,7 @@ def factor_ranges(fund: Fund) -> Ranges:
     for name, factor in factors.items():
         (low, high), (least, most) = (
             fund.settings.factors.get(name, factor.trained),
-            possible_range(fund, name),
+            possible_range(fund.settings, name),
         )
         if factor.acts_on(fund) and low < high and least < most:
             ranges[name] = (max(low, least), min(high, most))

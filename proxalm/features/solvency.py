@@ -29,6 +29,23 @@ NOT_COVERED = (
     "tiering limits, foreseeable dividends and surplus funds in own funds",
     "deferred tax assets",
 )
+# What stands for a missing input, which a board reads too; then what the actuary can do about it.
+ASSUMPTIONS = {
+    "no_adjustment": ("The symmetric adjustment is 0", ": set solvency.symmetric_adjustment to EIOPA's figure"),
+    "fixed_adjustment": ("The symmetric adjustment stays as the book sets it, though equities are shocked", ""),
+    "no_premiums": ("Operational risk rests on provisions alone", ": set solvency.earned_premiums"),
+    "no_tax": ("There is no deferred tax", ": set balance.tax_rate"),
+    "shifted": (
+        "For the rate shocks, the imported scenarios are shifted, with the same normal volatilities",
+        ". To use sets generated on the shocked curves, give scenarios.files.rates_up and rates_down",
+    ),
+    "transcribed": ("The rules of 2027 come from transcriptions", ": check them against the Official Journal"),
+    "no_ufr": ("The curve has no UFR, so its last forward rate stands for one in the rate shocks of 2027", ""),
+    "same_curve": (
+        "The base curve and its volatility adjustment are the book's under any rules",
+        '. If it was not built as the review asks, set curve.extrapolation = "2027"',
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -41,6 +58,7 @@ class Solvency(Position):
     not_covered: tuple[str, ...]
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
+    _assumed: tuple[str, ...] = ()  # `assumptions`, without the advice
 
     def table(self) -> pd.DataFrame:
         """Every figure, a row each, for a spreadsheet."""
@@ -77,6 +95,7 @@ def scr(
     for warning in warnings:
         log.warning(warning)
     shifts = {f"rates_{way}": market.rate_shift(fund.curve, way == "up", RULES[first]) for way in ("up", "down")}
+    assumed = [ASSUMPTIONS[key] for key in _assumptions(fund, checked, "2027" in (first, *others))]
     return Solvency(
         **vars(position),
         shocks=checked,
@@ -85,8 +104,9 @@ def scr(
         curves={n: (fund.curve.spot + s)[:PUBLISHED_YEARS].tolist() for n, s in ({"base": 0.0} | shifts).items()},
         compared=compared[0] if compared else None,
         not_covered=NOT_COVERED,
-        assumptions=tuple(_assumptions(fund, checked, "2027" in (first, *others))),
+        assumptions=tuple(f"{fact}{advice}." for fact, advice in assumed),
         warnings=(*book.warnings, *warnings),
+        _assumed=tuple(fact for fact, _ in assumed),
     )
 
 
@@ -121,29 +141,17 @@ def _doubts(fund: Fund, position: Position) -> list[str]:
 
 
 def _assumptions(fund: Fund, shocks: Shocks, reviewed: bool) -> list[str]:
-    """What the book leaves unsaid, and what stands for it."""
-    given, said = fund.settings.solvency, []
-    if fund.assets.equity.market_value:
-        if given.symmetric_adjustment is None and given.equity_index_excess is None:
-            said.append("The symmetric adjustment is 0: set solvency.symmetric_adjustment to EIOPA's figure.")
-        elif shocks.get("equity"):
-            said.append("The symmetric adjustment stays as the book sets it, though equities are shocked.")
-    if "earned_premiums" not in given.model_fields_set:
-        said.append("Operational risk rests on provisions alone: set solvency.earned_premiums.")
-    if not fund.settings.balance.tax_rate:
-        said.append("There is no deferred tax: set balance.tax_rate.")
-    if fund.imported and len(fund.imported_shocks) < 2:
-        said.append(
-            "For the rate shocks, the imported scenarios are shifted, with the same normal volatilities. To use "
-            "sets generated on the shocked curves, give scenarios.files.rates_up and rates_down."
-        )
-    if reviewed:
-        said.append("The rules of 2027 come from transcriptions: check them against the Official Journal.")
-        if fund.curve.ufr is None:
-            said.append("The curve has no UFR, so its last forward rate stands for one in the rate shocks of 2027.")
-        if fund.curve.smoothing is None:
-            said.append(
-                "The base curve and its volatility adjustment are the book's under any rules. If it was not built "
-                'as the review asks, set curve.extrapolation = "2027".'
-            )
-    return said
+    """What the book leaves unsaid, as keys of `ASSUMPTIONS`."""
+    given, equity = fund.settings.solvency, bool(fund.assets.equity.market_value)
+    unadjusted = given.symmetric_adjustment is None and given.equity_index_excess is None
+    made = {
+        "no_adjustment": equity and unadjusted,
+        "fixed_adjustment": equity and not unadjusted and bool(shocks.get("equity")),
+        "no_premiums": "earned_premiums" not in given.model_fields_set,
+        "no_tax": not fund.settings.balance.tax_rate,
+        "shifted": bool(fund.imported) and len(fund.imported_shocks) < 2,
+        "transcribed": reviewed,
+        "no_ufr": reviewed and fund.curve.ufr is None,
+        "same_curve": reviewed and fund.curve.smoothing is None,
+    }
+    return [key for key, is_made in made.items() if is_made]

@@ -15,7 +15,7 @@ class AxisCurves:
 
     factor: Ints  # [knot]
     size: Array  # [knot]
-    value: Array  # [knot]
+    value: Array  # [knot]; or [knot, quantity], for several that share their knots
 
     @classmethod
     def fit(cls, points: Array, values: Array) -> "AxisCurves":
@@ -24,19 +24,37 @@ class AxisCurves:
 
     def predict(self, points: Array) -> Array:
         """The sum of the factors' effects. Past its last knot a curve goes straight on."""
-        total = np.zeros(len(points))
-        for (factor, side), spline in self._splines.items():
-            size = np.maximum(side * points[:, factor], 0)
-            if size.any():
-                inside = np.minimum(size, spline.x[-1])
-                total += spline(inside) + spline(spline.x[-1], 1) * (size - inside)
-        return total
+        keys, starts, cubics = self._pieces
+        rows, factors = np.nonzero(points)
+        sizes = points[rows, factors]
+        piece = np.searchsorted(keys, _key(2 * factors + (sizes < 0), np.abs(sizes)), side="right") - 1
+        past, (a, b, c, d) = np.abs(sizes) - starts[piece], np.moveaxis(cubics[piece].T, -2, 0)
+        effects = ((a * past + b) * past + c) * past + d
+        if effects.ndim == 1:
+            return np.bincount(rows, effects, len(points)).astype(float)
+        return effects @ (rows[:, None] == np.arange(len(points)))
 
     @cached_property
-    def _splines(self) -> dict[tuple[int, int], CubicSpline]:
-        splines = {}
-        for factor, side in dict.fromkeys(zip(self.factor.tolist(), np.sign(self.size).tolist(), strict=True)):
-            knots = (self.factor == factor) & (side * self.size > 0)
-            sizes, first = np.unique(side * self.size[knots], return_index=True)
-            splines[factor, side] = CubicSpline(np.append(0, sizes), np.append(0, self.value[knots][first]))
-        return splines
+    def _pieces(self) -> tuple[Array, Array, Array]:
+        """The pieces of every curve in one table: sort keys, first sizes and [piece, power] coefficients.
+
+        A side without knots is 0, as is the last piece, which takes any later factor.
+        """
+        keys, starts, cubics = [], [], []
+        for curve in range(2 * int(self.factor.max(initial=0)) + 3):
+            on_side = self.size * (-1 if curve % 2 else 1)
+            knots = (self.factor == curve // 2) & (on_side > 0)
+            sizes, first = np.unique(on_side[knots], return_index=True)
+            sizes, pieces = np.append(0, sizes), np.zeros((len(sizes) + 1, 4, *self.value.shape[1:]))
+            if knots.any():
+                spline = CubicSpline(sizes, np.insert(self.value[knots][first], 0, 0, axis=0))
+                pieces[:-1], pieces[-1, 2:] = spline.c.swapaxes(0, 1), (spline(sizes[-1], 1), spline(sizes[-1]))
+            keys.append(_key(curve, sizes))
+            starts.append(sizes)
+            cubics.append(pieces)
+        return np.concatenate(keys), np.concatenate(starts), np.concatenate(cubics)
+
+
+def _key(curve: Ints | int, size: Array) -> Array:
+    """Orders by curve, then by size."""
+    return curve + size / (1 + size)

@@ -142,7 +142,7 @@ def _reasons(model: Model, fund: Fund, contracts: Policies, table: pd.DataFrame,
         values = policies.best_estimates(contract, fund, model.space.encode(questions), _book_changes(model, questions))
         return values[1:, 0] - values[0, 0]
 
-    by_shock = dict(zip(moved, exact_contributions(change, len(moved)).tolist(), strict=True))
+    by_shock = dict(zip(moved, exact_contributions(change, len(moved))[0].tolist(), strict=True))
     by_feature = dict(zip(FEATURES, parts[:-1].tolist(), strict=True))
     return Reasons(
         **table.iloc[rows].to_dict("records")[0], average=float(parts[-1]), features=by_feature, shocks=by_shock

@@ -47,6 +47,13 @@ class Model:
         """Whether it learnt from our simulator, and not from outside runs."""
         return self.space.origin is None
 
+    def prepare(self) -> None:
+        """Do now what the first answer would otherwise wait for."""
+        ends = self.space.bounds.T
+        for target in self.targets.values():
+            target.regressor.predict(ends)
+            target.half_width(ends)
+
     def error_unit(self, target: str) -> tuple[str, float]:
         """The unit of a target's errors, and its size. Amounts are against the BE, since they can be near 0."""
         if not self.simulated:

@@ -1,6 +1,8 @@
 """What every family fits for one target: a function of the shocks that is 0 in the base case."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, cached_property, lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -29,15 +31,32 @@ class Regressor:
 
     def predict(self, points: Array) -> Array:
         """The change from the base case, in currency."""
-        with_base = np.vstack([np.zeros(points.shape[1]), points])
-        total = np.zeros(len(with_base))
+        if len(points) == 1:
+            return self._predict_one(points.astype(float).tobytes()).copy()
+        return self._change(points)
+
+    def _change(self, points: Array) -> Array:
+        at_base = self._at_base(points.shape[1])
+        return np.where(points.any(axis=1), self.scale * (self._sum_of_parts(points) - at_base), 0.0)
+
+    def _sum_of_parts(self, points: Array) -> Array:
+        total = np.zeros(len(points))
         if self.trend:
-            total += self.trend.predict(with_base)
+            total += self.trend.predict(points)
         if self.axes:
-            total += self.axes.predict(with_base)
-        if self.trees is not None:
-            total += self.trees.inplace_predict(with_base) * (tree_gate(with_base) if self.axes else 1.0)
-        return np.where(points.any(axis=1), self.scale * (total[1:] - total[0]), 0.0)
+            total += self.axes.predict(points)
+        if self.trees is not None and (gate := tree_gate(points) if self.axes else np.ones(len(points))).any():
+            total += self.trees.inplace_predict(points, validate_features=False) * gate
+        return total
+
+    @cached_property
+    def _at_base(self) -> Callable[[int], Array]:
+        return cache(lambda factors: self._sum_of_parts(np.zeros((1, factors))))
+
+    @cached_property
+    def _predict_one(self) -> Callable[[bytes], Array]:
+        """An answer asks for the BE twice: as a target, and for the solvency formula."""
+        return lru_cache(1)(lambda point: self._change(np.frombuffer(point)[None]))
 
 
 def tree_gate(points: Array) -> Array:

@@ -21,6 +21,10 @@ _SLIGHT = 0.03  # of the largest shock: smaller ones add nothing that a reader n
 _NUDGE = 1e-3
 
 
+class OutOfReach(InputError):
+    """No shocks within the trained ranges reach the level."""
+
+
 @dataclass(frozen=True)
 class Reversal(Result):
     target: str
@@ -62,7 +66,7 @@ def find_reversal(
     if not reached:
         start, end, nearest = (f"{x:,.0f}" if abs(x) >= 1000 else f"{x:.4g}" for x in (base, level, predicted(shares)))
         hint = f"For a percentage, write {level:g}%" if "ratio" in name and level > 10 else "Give a level, not a change"
-        raise InputError(
+        raise OutOfReach(
             f"No shocks within the trained ranges take {name} from {start} to {end}: the nearest is {nearest}. "
             f"{hint}; or free more factors, or widen [factors]."
         )

@@ -9,12 +9,13 @@ import numpy as np
 from proxalm.arrays import Array, Texts
 from proxalm.book.settings import CustomFactor
 from proxalm.features.custom import custom_factor
-from proxalm.features.factors import FACTORS, Catalogue
+from proxalm.features.factors import FACTORS, GROUPS, Catalogue
 from proxalm.features.shocks import Ranges, Shocks
 
 # The kinds of question, by the number of factors that move.
 KIND_LABELS = {"single": "One", "sparse": "2 to 4", "several": "5 or more", "joint": "All"}
 MOST_SPARSE = 4
+_KINDS = np.array(list(KIND_LABELS), dtype=object)
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,14 @@ class Space:
         plain = replace(FACTORS["equity"], unit="", possible=(-1e300, 1e300))
         return {name: replace(plain, name=name, label=name, trained=ends) for name, ends in self.ranges.items()}
 
+    def group(self, name: str) -> str:
+        """A factor of the book's own stands with the one that it limits."""
+        whole = self.custom[name].factor if name in self.custom else name
+        return next((group for group, names in GROUPS.items() if whole in names and self.origin is None), "Factors")
+
+    def unshocked(self, name: str) -> float:
+        return (self.origin or {}).get(name, 0.0)
+
     @property
     def bounds(self) -> Array:
         """[factor, low or high], as coordinates."""
@@ -43,7 +52,7 @@ class Space:
 
     @cached_property
     def _centre(self) -> Array:
-        return np.array([self.origin[name] if self.origin else 0.0 for name in self.ranges])
+        return np.array([self.unshocked(name) for name in self.ranges])
 
     @cached_property
     def _reach(self) -> Array:
@@ -61,7 +70,7 @@ class Space:
         return [{n: x for n, x, moves in zip(self.ranges, sizes, row, strict=True) if moves} for row, sizes in rows]
 
     def moved(self, shocks: Shocks) -> list[str]:
-        return [name for name, size in shocks.items() if size != (self.origin or {}).get(name, 0.0)]
+        return [name for name, size in shocks.items() if size != self.unshocked(name)]
 
     def outside(self, shocks: Shocks) -> list[str]:
         """The factors of a question that are beyond what the model was trained on."""
@@ -81,5 +90,4 @@ class Space:
 
 def kinds_of(points: Array) -> Texts:
     moved = np.count_nonzero(points, axis=1)
-    kind = np.select([moved <= 1, moved == points.shape[1], moved <= MOST_SPARSE], [0, 3, 1], 2)
-    return np.array(list(KIND_LABELS), dtype=object)[kind]
+    return _KINDS[(moved > 1) * np.where(moved == points.shape[1], 3, 1 + (moved > MOST_SPARSE))]

@@ -89,13 +89,15 @@ def _read(manifest: Entry, files: "_Files") -> Model:
         {name: CustomFactor.model_validate(custom) for name, custom in manifest.get("custom", {}).items()},
         manifest.get("base_case"),
     )
+    learnt = {n: files.load_regressor({"file": n} | e) for n, e in manifest["targets"].items() if "scale" in e}
     if "solvency" in manifest:
         entry = manifest["solvency"]
-        parts = {measure: files.load_regressor(part) for measure, part in entry["parts"].items()}
+        # The formula's BE is the target of that name, when the model has it.
+        parts = {name: learnt.get(name) or files.load_regressor(part) for name, part in entry["parts"].items()}
         solvency = SolvencyModel(Terms(**entry["terms"]), entry["base"], parts)
     targets = {}
     for name, entry in manifest["targets"].items():
-        regressor = files.load_regressor({"file": name} | entry) if "scale" in entry else Derived(solvency, name)
+        regressor = learnt.get(name) or Derived(solvency, name)
         intervals = Intervals(tuple(entry["intervals"]["weights"]), entry["intervals"]["quantiles"])
         targets[name] = Target(entry["base"], entry["standard_error"], regressor, intervals)
     units = {

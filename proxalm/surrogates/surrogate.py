@@ -13,7 +13,7 @@ from proxalm.arrays import Array
 from proxalm.book.model import Book, Fund
 from proxalm.errors import InputError, suggest
 from proxalm.features.factors import Catalogue
-from proxalm.features.shocks import Question, Shocks, apply_shocks, read_shocks, rows_of
+from proxalm.features.shocks import Question, Shocks, apply_shocks, read_shocks, refuse_impossible, rows_of
 from proxalm.progress import track
 from proxalm.surrogates.answers import Answer, Estimate, Explanation, Verification
 from proxalm.surrogates.model import Model
@@ -81,7 +81,7 @@ class Surrogate:
             self._refuse_without_simulator(answers, verify, extrapolate)
         for answer in answers:
             if self._model.simulated and not answer.in_domain:
-                apply_shocks(self._fund, answer.shocks)  # refuse the impossible before any long run
+                refuse_impossible(self._fund.settings, answer.shocks)  # refuse the impossible before any long run
         overridden = self._staleness is not None and self._staleness.overridden
         doubtful = [at for at, answer in enumerate(answers) if verify or overridden or not answer.in_domain]
         slow = [at for at in doubtful if verify or self._needs_simulator(asked[at], extrapolate)]
@@ -103,7 +103,7 @@ class Surrogate:
     ) -> Explanation:
         """Share the change in `target` among the shocks. Without shocks, rank the factors over their ranges."""
         target, asked = self._target(target), read_shocks(shocks, self._factors)
-        moved = self._model.space.moved(asked)
+        moved = self._moved(asked)
         simulated = self._needs_simulator(asked, extrapolate)
         if simulated and len(moved) > _MOST_SIMULATED_FACTORS:
             raise InputError(
@@ -112,18 +112,20 @@ class Surrogate:
             )
         answer = self.ask(asked, extrapolate=extrapolate)
         space, regressor = self._model.space, self._model.targets[target].regressor
+        alone = space.encode([{name: asked[name]} for name in moved])
 
         def change(switches: Array) -> Array:
+            if not simulated:
+                return regressor.predict(switches @ alone)
             questions = [{name: asked[name] for name, on in zip(moved, row, strict=True) if on} for row in switches]
-            if simulated:
-                return np.array(
-                    [self._simulate(q, (target,))[target].delta for q in track(questions, "Running the simulator")]
-                )
-            return regressor.predict(space.encode(questions))
+            return np.array(
+                [self._simulate(q, (target,))[target].delta for q in track(questions, "Running the simulator")]
+            )
 
-        shares = dict(zip(moved, exact_contributions(change, len(moved)).tolist(), strict=True))
+        contributions, on_their_own = exact_contributions(change, len(moved))
+        shares = dict(zip(moved, contributions.tolist(), strict=True))
         drivers = None
-        if not moved:
+        if not space.moved(asked):
             means = zip(space.ranges, mean_contributions(regressor.predict, space).tolist(), strict=True)
             drivers = dict(sorted(means, key=lambda pair: -pair[1]))
         return Explanation(
@@ -137,7 +139,7 @@ class Surrogate:
             base=answer.results[target].base,
             delta=answer.results[target].delta,
             contributions=dict.fromkeys(self._factors, 0.0) | shares,
-            alone=dict(zip(moved, change(np.eye(len(moved))).tolist(), strict=True)),
+            alone=dict.fromkeys(space.moved(asked), 0.0) | dict(zip(moved, on_their_own.tolist(), strict=True)),
             drivers=drivers,
         )
 
@@ -146,8 +148,7 @@ class Surrogate:
     ) -> Reversal:
         """The mildest shocks, on these `factors` or on all, that take `target` to a level on the simulator."""
         name = self._target(target)
-        if self._staleness and self._staleness.overridden:
-            raise InputError(f"Version {self.version} was trained on other settings than those given. Train on these.")
+        self._refuse_other_settings()
 
         def exact(shocks: Shocks) -> float:
             return self._simulate(shocks, (name,))[name].value if shocks else self._base[name][0]
@@ -182,6 +183,15 @@ class Surrogate:
             if asked is None or str(asked).lower() == name.lower():
                 return name
         raise InputError(f'Unknown target "{asked}" for version {self.version}. {suggest(str(asked), self.targets)}')
+
+    def _refuse_other_settings(self) -> None:
+        if self._staleness and self._staleness.overridden:
+            raise InputError(f"Version {self.version} was trained on other settings than those given. Train on these.")
+
+    def _moved(self, shocks: Shocks) -> list[str]:
+        """The factors that take a share of the change."""
+        space, on_the_model = self._model.space, not self._needs_simulator(shocks, False)
+        return [name for name in space.moved(shocks) if not (on_the_model and name in space.inert)]
 
     def _refuse_without_simulator(self, answers: list[Answer], verify: bool, extrapolate: bool) -> None:
         if verify or (self._staleness and self._staleness.overridden):

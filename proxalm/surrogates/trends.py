@@ -94,17 +94,12 @@ class GaussianProcess:
             return np.concatenate(list(threads.map(self._predict_block, blocks)))
 
     def _predict_block(self, mapped: Array) -> Array:
-        """`matern` of the distances, worked in place: a large batch spends its time here."""
-        squares = np.column_stack([mapped, (mapped**2).sum(axis=1), np.ones(len(mapped))]) @ self._expanded
-        scaled = np.sqrt(np.abs(squares, out=squares))
-        squares /= 3
-        squares += scaled
-        squares += 1
-        squares *= np.exp(np.negative(scaled, out=scaled), out=scaled)
-        return squares @ self.weights
+        squares = np.column_stack([mapped, (mapped**2).sum(axis=1), np.ones(len(mapped))]) @ self.expanded
+        return matern_in_place(squares) @ self.weights
 
     @cached_property
-    def _expanded(self) -> Array:
+    def expanded(self) -> Array:
+        """[direction + 2, row]. Times a mapped point, its square and 1, it gives five times the squared distances."""
         return 5 * np.vstack([-2 * self.centres.T, np.ones(len(self.centres)), (self.centres**2).sum(axis=1)])
 
     def most_uncertain(self, candidates: Array, nugget: float, importance: Array, count: int) -> Ints:
@@ -132,6 +127,16 @@ def matern(distance: Array) -> Array:
     return (1 + scaled * (1 + scaled / 3)) * np.exp(-scaled)
 
 
+def matern_in_place(squares: Array) -> Array:
+    """`matern`, from five times the squared distances: a large batch spends its time here."""
+    scaled = np.sqrt(np.abs(squares, out=squares))
+    squares /= 3
+    squares += scaled
+    squares += 1
+    squares *= np.exp(np.negative(scaled, out=scaled), out=scaled)
+    return squares
+
+
 def distances(rows: Array, columns: Array) -> Array:
     squares = (rows**2).sum(axis=1)[:, None] + (columns**2).sum(axis=1) - 2 * rows @ columns.T
     return np.sqrt(np.maximum(squares, 0))
@@ -143,4 +148,4 @@ def _monomials(points: Array, terms: Ints) -> Array:
 
 
 def _blocks(points: Array) -> list[Array]:
-    return np.array_split(points, len(points) // _BLOCK + 1)
+    return [points[start : start + _BLOCK] for start in range(0, len(points) or 1, _BLOCK)]

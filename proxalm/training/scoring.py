@@ -8,6 +8,7 @@ import numpy as np
 from proxalm.arrays import Array, Mask
 from proxalm.book.model import Fund
 from proxalm.errors import InputError
+from proxalm.features.presets import STANDARD
 from proxalm.features.shocks import Shocks, factor_ranges
 from proxalm.results import Result
 from proxalm.surrogates.model import Model
@@ -18,17 +19,6 @@ from proxalm.training.jobs import VALUES, ValueJob
 from proxalm.training.labels import Labeller
 from proxalm.training.solvency import RUNS_A_LABEL, solvency_labels
 
-STANDARD: tuple[Shocks, ...] = (
-    {"equity": -0.2},
-    {"property": -0.1},
-    {"rates": -0.01},
-    {"rates": 0.01},
-    {"spread": 0.01},
-    {"lapses": 0.15},
-    {"mass_lapse": 0.2},
-    {"mortality": 0.15},
-    {"expenses": 0.1},
-)
 _FEWEST_SCRS = 24
 _RESAMPLES = 2000
 _MATERIAL = 0.05  # of the larger error

@@ -69,8 +69,19 @@ def test_the_conformal_quantile_is_the_lowest_rank_that_covers(count):
 
 
 def test_shapley_values_split_an_interaction_evenly():
-    shares = exact_contributions(lambda on: 5 * on[:, 0] - on[:, 1] + 6 * on.prod(axis=1), 3)
+    shares, alone = exact_contributions(lambda on: 5 * on[:, 0] - on[:, 1] + 6 * on.prod(axis=1), 3)
     assert shares == pytest.approx([7, 1, 2])
+    assert alone == pytest.approx([5, -1, 0])
+
+
+@pytest.mark.parametrize("players", range(2, 10))
+def test_shapley_values_split_each_joint_effect_among_its_members(players):
+    rng = np.random.default_rng(players)
+    members = rng.random((12, players)) < 0.5
+    members[:, 0] |= ~members.any(axis=1)
+    effects = rng.normal(size=12)
+    shares = exact_contributions(lambda on: (on @ members.T == members.sum(axis=1)) @ effects, players)[0]
+    assert shares == pytest.approx(effects / members.sum(axis=1) @ members, abs=1e-9)
 
 
 def test_mean_contributions_of_a_plane_are_half_its_slopes():

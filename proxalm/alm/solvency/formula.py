@@ -53,7 +53,7 @@ class Outcome:
     retained: dict[str, Any]  # for each of CHOICES, the position of its shock
 
 
-def apply_formula(m: Measures, terms: Terms, doubt: float = 0.0) -> Outcome:
+def apply_formula(m: Measures, terms: Terms, doubt: Amount = 0.0) -> Outcome:
     """With a `doubt`, a shock whose net charge is within that share of the largest is retained in its place."""
     discretionary = m["be"] - m["guaranteed_be"]
 
@@ -90,7 +90,7 @@ def apply_formula(m: Measures, terms: Terms, doubt: float = 0.0) -> Outcome:
     return outcome
 
 
-def _modules(losses: dict[str, dict[str, Amount]], rules: RulesName, doubt: float) -> Outcome:
+def _modules(losses: dict[str, dict[str, Amount]], rules: RulesName, doubt: Amount) -> Outcome:
     """Net charges choose the rate shock and the lapse shock, for both sides. Gross ones break a tie."""
     zero = 0.0 * losses["net"]["expense"]
     charges = {side: {shock: np.maximum(losses[side].get(shock, zero), 0.0) for shock in SHOCKS} for side in SIDES}
