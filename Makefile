@@ -23,6 +23,7 @@ benchmark: .venv/.benchmarks
 	$(BIN)/python -m benchmarks.peers
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.trust
+	$(BIN)/python -m benchmarks.serving
 
 .venv/.product: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

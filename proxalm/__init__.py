@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from proxalm.features.solvency import scr
     from proxalm.features.valuing import value
     from proxalm.serving.demo import demo
+    from proxalm.serving.report import report
     from proxalm.training.proposals import design
 
 __version__ = VERSION
@@ -34,6 +35,7 @@ __all__ = [
     "load_book",
     "load_surrogate",
     "promote",
+    "report",
     "scenarios",
     "scr",
     "train",
@@ -53,6 +55,7 @@ _MODULES = {
     "load_book": "features.loading",
     "load_surrogate": "experiments.registry",
     "promote": "experiments.promotion",
+    "report": "serving.report",
     "scenarios": "features.scenario_checks",
     "scr": "features.solvency",
     "train": "experiments.tracking",

@@ -1,6 +1,7 @@
 """Writes tables and pictures: whole or not at all, and never over an input."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -44,6 +45,10 @@ def write_table(frame: pd.DataFrame, path: Path) -> None:
             _without_formulas(frame).to_csv(partial, index=False, lineterminator="\n")
 
 
+def csv_bytes(frame: pd.DataFrame) -> bytes:
+    return _without_formulas(frame).to_csv(index=False, lineterminator="\n").encode()
+
+
 def write_bytes(content: bytes, path: Path) -> None:
     with _replacing(path) as partial:
         partial.write_bytes(content)
@@ -66,4 +71,5 @@ def _without_formulas(frame: pd.DataFrame) -> pd.DataFrame:
     """Put an apostrophe before text that a spreadsheet would run."""
     texts = frame.select_dtypes(include=["object", "str"])
     risky = {name: frame[name].astype("str").str.match(_FORMULA, na=False) for name in texts}
-    return frame.assign(**{n: frame[n].mask(at, "'" + frame[n].astype("str")) for n, at in risky.items() if at.any()})
+    safe = frame.assign(**{n: frame[n].mask(at, "'" + frame[n].astype("str")) for n, at in risky.items() if at.any()})
+    return safe.rename(columns=lambda name: f"'{name}" if re.match(_FORMULA, str(name)) else name)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from proxalm.features.custom import catalogue
 from proxalm.features.factors import FACTORS, Catalogue
 from proxalm.features.shocks import Shocks, describe
+from proxalm.reporting.language import ENGLISH, Language
 
 if TYPE_CHECKING:
     from proxalm.book.model import Book
@@ -15,7 +17,15 @@ if TYPE_CHECKING:
 
 _SCALES = ((1e9, "bn"), (1e6, "m"), (1e3, "k"))
 _TARGETS = {"be": "BE", "vif": "VIF", "scr": "SCR", "own_funds": "Own funds", "solvency_ratio": "Solvency ratio"}
-_IN_A_SENTENCE = {"scr": "the SCR", "own_funds": "own funds", "solvency_ratio": "the solvency ratio"}
+_NOUNS = {
+    "be": "noun|BE",
+    "vif": "noun|VIF",
+    "scr": "the SCR",
+    "own_funds": "own funds",
+    "solvency_ratio": "the solvency ratio",
+}
+_LONG_NAMES = {"be": "Best Estimate (BE)", "vif": "Value in force (VIF)", "scr": "Capital requirement (SCR)"}
+_BAND = r"(ages|seniorities|maturities) (\d+) to (\d+)"
 
 
 def amount(value: float, signed: bool = False, cents: bool = False) -> str:
@@ -28,11 +38,11 @@ def figure(value: float, signed: bool = False) -> str:
     return amount(value, signed) if abs(value) >= 1000 else f"{value:{'+' if signed else ''}z.4g}"
 
 
-def euros(value: float) -> str:
+def euros(value: float, say: Language = ENGLISH) -> str:
     """The size of an amount to three figures, for sentences: `€410m`."""
     size = float(f"{abs(value):.3g}")
     scale, suffix = next((pair for pair in _SCALES if size >= pair[0]), (1.0, ""))
-    return f"€{round(size / scale, 2):g}{suffix}"
+    return say.money(f"{round(size / scale, 2):g}", suffix)
 
 
 def percent(part: float, whole: float, decimals: int = 2) -> str:
@@ -46,7 +56,11 @@ def title(book: Book, shocks: Shocks) -> str:
 
 
 def listed(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    return ENGLISH.listed(parts)
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 @dataclass(frozen=True)
@@ -55,66 +69,100 @@ class Wording:
 
     factors: Catalogue
     outside: bool = False
+    say: Language = ENGLISH
 
     @classmethod
-    def of(cls, factors: Catalogue = FACTORS) -> Wording:
-        return cls(factors, not any(factor.unit for factor in factors.values()))
+    def of(cls, factors: Catalogue = FACTORS, say: Language = ENGLISH) -> Wording:
+        return cls(factors, not any(factor.unit for factor in factors.values()), say)
+
+    def label(self, name: str) -> str:
+        """A label that the book gives stays as it is written."""
+        label = self.factors[name].label
+        whole, bracket, bands = label.partition(" (")
+        if self.outside or all(whole != factor.label for factor in FACTORS.values()):
+            return label
+        bands = re.sub(_BAND, lambda m: self.say("{what} {a} to {b}", what=self.say(m[1]), a=m[2], b=m[3]), bands)
+        return self.say(whole) + bracket + bands
+
+    def in_a_sentence(self, name: str) -> str:
+        label = self.label(name)
+        return label if self.outside or label[1:2].isupper() else label[:1].lower() + label[1:]
+
+    def shock(self, name: str, size: float) -> str:
+        number, _, unit = self.factors[name].show(size).partition(" ")
+        if unit == "points":
+            return self.say.points(number)
+        return self.say("{number} bp", number=self.say.digits(number)) if unit else self.say.digits(number)
 
     def question(self, shocks: Shocks) -> str:
-        return describe(shocks, self.factors)
+        words = [f"{self.label(name)} {'= ' * self.outside}{self.shock(name, size)}" for name, size in shocks.items()]
+        return ", ".join(words) or self.say("Base case")
 
     def heading(self, target: str) -> str:
-        return target if self.outside else _TARGETS[target]
+        return target if self.outside else self.say(_TARGETS[target])
+
+    def long_name(self, target: str) -> str:
+        return self.heading(target) if self.outside else self.say(_LONG_NAMES.get(target, _TARGETS[target]))
 
     def noun(self, target: str) -> str:
-        return target if self.outside else _IN_A_SENTENCE.get(target, _TARGETS[target])
+        return target if self.outside else self.say(_NOUNS[target])
+
+    def is_ratio(self, target: str) -> bool:
+        return target == "solvency_ratio" and not self.outside
 
     def level(self, target: str, value: float) -> str:
-        return figure(value) if self.outside else f"{value:z.1%}" if target == "solvency_ratio" else amount(value)
+        english = figure(value) if self.outside else f"{value:z.1%}" if self.is_ratio(target) else amount(value)
+        return self.say.digits(english)
 
     def change(self, target: str, value: float, signed: bool = True) -> str:
-        if self.outside:
-            return figure(value, signed)
-        return f"{100 * value:{'+' * signed}z.1f} points" if target == "solvency_ratio" else amount(value, signed)
+        if self.is_ratio(target):
+            return self.say.points(f"{100 * value:{'+' * signed}z.1f}")
+        return self.say.digits(figure(value, signed) if self.outside else amount(value, signed))
 
     def size(self, target: str, value: float) -> str:
         """For a sentence, without its sign."""
-        return (
-            self.change(target, abs(value), signed=False)
-            if self.outside or target == "solvency_ratio"
-            else euros(value)
-        )
+        in_euros = not self.outside and not self.is_ratio(target)
+        return euros(value, self.say) if in_euros else self.change(target, abs(value), signed=False)
 
     def is_nil(self, target: str, delta: float) -> bool:
         return delta == 0 if self.outside else abs(delta) < (5e-4 if target == "solvency_ratio" else 0.005)
 
     def movement(self, target: str, delta: float) -> str:
+        say, words = self.say, {"noun": self.noun(target), "size": self.size(target, delta)}
         plural = target == "own_funds" and not self.outside
         if self.is_nil(target, delta):
-            return f"{self.noun(target)} {'do' if plural else 'does'} not change"
-        return (
-            f"{self.noun(target)} {'rise' if delta > 0 else 'fall'}{'s' * (not plural)} by {self.size(target, delta)}"
-        )
+            return say("{noun} do not change", **words) if plural else say("{noun} does not change", **words)
+        if delta > 0:
+            return say("{noun} rise by {size}", **words) if plural else say("{noun} rises by {size}", **words)
+        return say("{noun} fall by {size}", **words) if plural else say("{noun} falls by {size}", **words)
+
+    def outcome(self, question: str, deltas: dict[str, float]) -> str:
+        movements = self.say.listed([self.movement(target, delta) for target, delta in deltas.items()])
+        return self.say("{question}: {outcome}.", question=question, outcome=movements)
 
     def answer(self, answer: Answer) -> str:
-        return (
-            f"{self.question(answer.shocks)}: {listed([self.movement(n, r.delta) for n, r in answer.results.items()])}."
-        )
+        return self.outcome(self.question(answer.shocks), {name: r.delta for name, r in answer.results.items()})
 
     def explanation(self, explanation: Explanation) -> list[str]:
         """The change, its main cause, and how much comes from the shocks acting together."""
-        e, target = explanation, explanation.target
-        sentences = [f"{self.question(e.shocks)}: {self.movement(target, e.delta)}."]
+        e, target, say = explanation, explanation.target, self.say
+        sentences = [self.outcome(self.question(e.shocks), {target: e.delta})]
         if len(e.alone) > 1 and not self.is_nil(target, e.delta):
             main = max(e.alone, key=lambda name: abs(e.contributions[name]))
-            size, together, label = e.contributions[main], e.delta - sum(e.alone.values()), self.factors[main].label
-            effect = f"{'adds' if size > 0 else 'takes off'} {self.size(target, size)}"
+            size, together = e.contributions[main], e.delta - sum(e.alone.values())
+            words = {"factor": self.in_a_sentence(main), "size": self.size(target, size)}
             sentences.append(
-                f"The main driver is {label if self.outside else label[0].lower() + label[1:]}, which {effect}."
+                say("The main driver is {factor}, which adds {size}.", **words)
+                if size > 0
+                else say("The main driver is {factor}, which takes off {size}.", **words)
             )
             if abs(together) >= 0.01 * abs(e.delta):
+                words = {"noun": self.noun(target), "size": self.size(target, together)}
                 sentences.append(
-                    f"Together the shocks leave {self.noun(target)} {self.size(target, together)} "
-                    f"{'higher' if together > 0 else 'lower'} than their separate effects would."
+                    say("Together the shocks leave {noun} {size} higher than their separate effects would.", **words)
+                    if together > 0
+                    else say(
+                        "Together the shocks leave {noun} {size} lower than their separate effects would.", **words
+                    )
                 )
         return sentences

@@ -11,7 +11,7 @@ import typer
 
 from proxalm.errors import InputError
 from proxalm.progress import progress_bars
-from proxalm.serving import book_commands, model_commands, solvency_commands, version_commands
+from proxalm.serving import board_commands, book_commands, model_commands, solvency_commands, version_commands
 from proxalm.version import VERSION
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -20,6 +20,8 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
         model_commands.ask,
         model_commands.explain,
         version_commands.compare,
+        board_commands.serve,
+        board_commands.report,
         version_commands.train,
         model_commands.demo,
     ),
@@ -49,8 +51,16 @@ def _root(
 
 
 class _Stderr(logging.Handler):
+    """A command that values a book several times gives each warning once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        print("Warning: " * (record.levelno >= logging.WARNING) + record.getMessage(), file=sys.stderr)
+        if (message := record.getMessage()) not in self._said:
+            print("Warning: " * (record.levelno >= logging.WARNING) + message, file=sys.stderr)
+        self._said |= {message} if record.levelno >= logging.WARNING else set()
 
 
 def run(arguments: list[str]) -> int:

@@ -11,6 +11,7 @@ from proxalm.experiments.tracking import Training, train
 from proxalm.features.loading import load_book
 from proxalm.features.shocks import Shocks
 from proxalm.results import Result
+from proxalm.serving.report import report
 from proxalm.surrogates.answers import Answer, Explanation
 
 _QUESTIONS: tuple[Shocks, ...] = (
@@ -29,10 +30,11 @@ class Demo(Result):
     training: Training
     answers: tuple[Answer, ...]
     explanation: Explanation
+    report: Path
 
 
 def demo(folder: str | Path = "proxalm-demo", *, progress: bool = False) -> Demo:
-    """Write the sample book, train a small model on it, and check its answers on the simulator.
+    """Write the sample book, train a small model on it, check its answers on the simulator, and write the report.
 
     Run again on the same folder, it reuses the book and its labels.
     """
@@ -44,4 +46,6 @@ def demo(folder: str | Path = "proxalm-demo", *, progress: bool = False) -> Demo
     book = load_book(folder)
     training = train(book, runs=800, trials=4, progress=progress)
     surrogate = load_surrogate(book, training.version)
-    return Demo(folder, training, tuple(surrogate.ask_batch(_QUESTIONS, verify=True)), surrogate.explain(_CRISIS))
+    answers = tuple(surrogate.ask_batch(_QUESTIONS, verify=True))
+    written = report(book, folder / "report.html", version=training.version, progress=progress)
+    return Demo(folder, training, answers, surrogate.explain(_CRISIS), written.file)

@@ -1,6 +1,8 @@
 """Commands on a book's models. Each imports what it needs, so that `ask` starts quickly."""
 
 import logging
+import shutil
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
@@ -32,7 +34,7 @@ def demo(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where the sample book goes.")] = Path("proxalm-demo"),
     as_json: Json = False,
 ) -> None:
-    """See the whole job on a synthetic book: train, ask, explain."""
+    """See the whole job on a synthetic book: train, ask, explain, report."""
     from proxalm.reporting.model_pages import batch_page, explanation_page
     from proxalm.reporting.version_pages import training_page
 
@@ -45,8 +47,16 @@ def demo(
         batch_page(surrogate, [str(n + 1) for n in range(len(result.answers))], result.answers),
         "",
         explanation_page(surrogate, result.explanation),
-        f"\nNow try: proxalm ask {quoted(folder)} rates=+50bp mass_lapse=10%",
+        f"\nAsk your own question:  {_command()} ask {quoted(folder)} rates=+50bp mass_lapse=10%",
+        f"Read the board report:  {result.report}",
+        f"Open the what-if page:  {_command()} serve {quoted(folder)} --open",
     )
+
+
+def _command() -> str:
+    """How to call proxalm from here: `make demo` leaves its environment inactive."""
+    started = Path(sys.argv[0])
+    return quoted(started) if started.stem == "proxalm" and not shutil.which("proxalm") else "proxalm"
 
 
 def ask(

@@ -126,5 +126,6 @@ def test_the_public_book_goes_from_files_to_an_explained_answer(cli, public_data
 def test_the_demo_meets_the_accuracy_that_it_shows(cli, tmp_path):
     result = cli("demo", tmp_path, "--json").json
     assert result["training"]["metrics"]["be_joint_rmse_bp"] < 20
+    assert "Synthetic sample" in (tmp_path / "report.html").read_text(encoding="utf-8")
     for answer in result["answers"]:
         assert answer["results"]["be"]["delta"] == pytest.approx(answer["verification"]["be"]["delta"], rel=0.03)

@@ -1,0 +1,1 @@
+"""The board report: its evidence, its findings and its sections."""

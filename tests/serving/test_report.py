@@ -1,0 +1,76 @@
+import re
+
+import openpyxl
+import pytest
+
+import proxalm
+from proxalm.reporting.wording import euros
+
+NAME = "=HYPERLINK(1) <script>alert(1)</script>"
+
+
+@pytest.fixture(scope="module")
+def workbook(trained, tmp_path_factory):
+    scenarios = {NAME: {"equity": -0.25, "rates": "+80bp"}, "Beyond": {"equity": -0.7, "lapses": 0.1}}
+    return proxalm.report(trained.book, tmp_path_factory.mktemp("report") / "report.xlsx", scenarios)
+
+
+def test_figures_and_findings_are_the_simulators(workbook, trained):
+    rows = list(openpyxl.load_workbook(workbook.file, data_only=True)["Sensitivities"].values)
+    found, base = {row[0]: row[1:4] for row in rows}, proxalm.value(trained.book)
+    shocked = proxalm.value(trained.book, {"equity": -0.2})
+    change = shocked.be - base.be
+    assert found["Equities -20%"] == pytest.approx([change, change / base.be, shocked.vif - base.vif])
+    assert f"is €{base.be / 1000:.1f}k" in workbook.findings[0]
+    losses = {name: row[2] for name, row in found.items() if isinstance(row[1], float)}
+    worst = min(losses, key=losses.get)
+    assert f"“{worst}”: VIF falls by {euros(losses[worst])}" in workbook.findings[1]
+
+
+def test_formulas_give_the_values_stored_with_them_and_text_is_never_one(workbook):
+    formulas, values = (openpyxl.load_workbook(workbook.file, data_only=flag) for flag in (False, True))
+    cells = [(sheet.title, cell) for sheet in formulas for row in sheet for cell in row]
+    live = [(title, cell) for title, cell in cells if cell.data_type == "f"]
+    for title, cell in live:
+        sums = re.sub(r"'([^']+)'!(\w+)", lambda m: f"({values[m[1]][m[2]].value!r})", cell.value[1:])
+        assert eval(sums, {"ABS": abs}) == pytest.approx(values[title][cell.coordinate].value, abs=1e-6)
+    assert len(live) > 50
+    assert {cell.data_type for _, cell in cells if NAME in str(cell.value)} == {"s"}
+
+
+def test_a_scenarios_reasons_add_up_to_the_simulators_change(workbook):
+    rows = [row[:2] for row in openpyxl.load_workbook(workbook.file, data_only=True)["Scenarios"].values]
+    start = next(at for at, row in enumerate(rows) if row[0] == f"{NAME}: what moves VIF")
+    base, *steps, total, end = [row[1] for row in rows[start : start + 8] if isinstance(row[1], float)]
+    exact = workbook.scenarios[NAME].verification["vif"]
+    assert (len(steps), [sum(steps), total, end - base]) == (3, pytest.approx([exact.delta] * 3))
+    assert workbook.scenarios["Beyond"].source == "simulator"
+
+
+def test_a_stale_report_says_so_and_values_the_book_as_it_is(cli, trained_copy, tmp_path):
+    settings, batch = trained_copy / "book.toml", tmp_path / "own.csv"
+    settings.write_text(settings.read_text().replace("per_policy = 30", "per_policy = 300"))
+    batch.write_text(f"name,equity\n{NAME},-10%\n")
+    result = cli("report", trained_copy, "rates=-20bp", "--batch", batch, "--out", tmp_path / "r.html", "--json").json
+    html = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert result["stale"] and "Version 1 is stale" in html.split("</section>")[0]
+    assert float(re.search('<data value="(.*?)"', html)[1]) == pytest.approx(proxalm.value(trained_copy).be)
+    assert "&lt;script&gt;" in html and "Interest rates -20 bp" in html
+    assert not re.search(r"<script|<img|@import|(src|href)=\"(?!#|data:)", html)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--out", "r.pdf"], ".html and .xlsx"),
+        (["--out", "r.html", "--lang", "de"], "Use en or fr"),
+        (["--out", "r.html", "equty=-20%"], 'Did you mean "equity"'),
+        (["--out", "r.html", "--set", "expenses.per_policy=1"], "trained on other settings"),
+        (["--out", "r.html", "--batch", "twice.csv"], 'Two scenarios are named "a"'),
+    ],
+)
+def test_a_refused_report_writes_nothing(cli, trained, tmp_path, monkeypatch, arguments, cause):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "twice.csv").write_text("name,equity\na,-10%\na,-20%\n")
+    result = cli("report", trained.folder, *arguments)
+    assert (result.code, cause in result.err, list(tmp_path.glob("*r.*"))) == (2, True, [])
