@@ -24,6 +24,7 @@ benchmark: .venv/.benchmarks
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.trust
 	$(BIN)/python -m benchmarks.serving
+	$(BIN)/python -m benchmarks.reading
 
 .venv/.product: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -7,6 +7,7 @@ from proxalm.errors import InputError
 from proxalm.version import VERSION
 
 if TYPE_CHECKING:
+    from proxalm.book.drafting import draft
     from proxalm.book.sample import init
     from proxalm.experiments.comparison import compare, drift
     from proxalm.experiments.promotion import promote, versions
@@ -30,6 +31,7 @@ __all__ = [
     "compress",
     "demo",
     "design",
+    "draft",
     "drift",
     "init",
     "load_book",
@@ -50,6 +52,7 @@ _MODULES = {
     "compress": "features.compression",
     "demo": "serving.demo",
     "design": "training.proposals",
+    "draft": "book.drafting",
     "drift": "experiments.comparison",
     "init": "book.sample",
     "load_book": "features.loading",

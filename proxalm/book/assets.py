@@ -7,29 +7,32 @@ import numpy as np
 
 from proxalm.arrays import Array, Ints, Mask
 from proxalm.book.model import MAX_BOND_YEARS, Assets, Bonds, Curve, Holding
-from proxalm.book.table import Limits, Schema, Table
-from proxalm.book.text import plain
+from proxalm.book.reader.headings import LOOSER
+from proxalm.book.reader.table import Limits, Schema, Table
+from proxalm.book.reader.text import plain
 from proxalm.regulation import EQUITY_TYPES, RATINGS, UNRATED
 
 SCHEMA: Schema = {
-    "id": (),
-    "class": ("classe",),
-    "market_value": ("valeur_de_marche",),
-    "book_value": ("valeur_comptable", "vnc"),
-    "nominal": (),
-    "coupon": (),
-    "maturity": ("maturite", "echeance"),
-    "issuer": ("emetteur",),
+    "id": (LOOSER, "identifiant", "num mp"),
+    "class": ("classe", LOOSER, "classe d'actif", "classe d'actifs", "type d'actif", "asset class"),
+    "market_value": ("valeur_de_marche", LOOSER, "VM", "val marché", "valeur boursière", "valeur de réalisation"),
+    "book_value": ("valeur_comptable", "vnc", LOOSER, "valeur nette comptable", "val NC", "VC"),
+    "nominal": (LOOSER, "valeur nominale", "montant nominal", "face value"),
+    "coupon": (LOOSER, "taux de coupon", "tx coupon", "taux facial", "coupon rate"),
+    "maturity": ("maturite", "echeance", LOOSER, "date d'échéance", "maturité résiduelle", "mat res", "maturity date"),
+    "issuer": ("emetteur", LOOSER, "type d'émetteur", "issuer type"),
     "rating": ("notation",),
-    "equity_type": (),
+    "equity_type": (LOOSER, "type d'action"),
+    "currency": (LOOSER, "devise"),
 }
 _CLASSES = {
-    "bond": ("bonds", "obligation", "obligations"),
+    "bond": ("bonds", "obligation", "obligations", "obligataire"),
     "equity": ("equities", "action", "actions"),
-    "property": ("immobilier",),
-    "cash": ("tresorerie", "monetaire"),
+    "property": ("immobilier", "real estate"),
+    "cash": ("tresorerie", "monetaire", "liquidites"),
 }
-_ISSUERS = {"government": ("etat", "souverain"), "corporate": ("entreprise",)}
+_ISSUERS = {"government": ("etat", "souverain", "souv", "sovereign"), "corporate": ("entreprise", "corp")}
+_EUROS = ("", "EUR", "Eur", "eur", "€", "Euro", "euro", "EURO")
 _OTHER_RATINGS = {"baa": "BBB", "ba": "BB", "caa": "CCC", "cc": "CCC", "ca": "CCC", "c": "CCC"}
 _STEPS = {letters.lower(): step for step, letters in enumerate(RATINGS)}
 _STEPS |= {other: RATINGS.index(letters) for other, letters in _OTHER_RATINGS.items()}
@@ -41,7 +44,8 @@ _LARGE_ADJUSTMENT = 0.15
 _LARGE_GAIN = 4  # times the book value
 
 
-def read_assets(table: Table, valuation_date: date, curve: Curve) -> Assets:
+def read_assets(table: Table, valuation_date: date, curve: Curve | None) -> Assets:
+    """Without a curve, the bonds' prices are not checked."""
     kind = table.codes("class", _CLASSES, needed=True)
     is_bond, is_cash, is_equity = kind == "bond", kind == "cash", kind == "equity"
     market = table.numbers("market_value", _AMOUNT)
@@ -54,6 +58,7 @@ def read_assets(table: Table, valuation_date: date, curve: Curve) -> Assets:
         table.reject((values < 0) & ~is_cash, name, "{} is negative, which only cash can be. Correct the cell.")
     for name, values in (("market_value", market), ("nominal", nominal)):
         table.reject((values <= 0) & is_bond, name, "{} is not above 0. Correct the bond or remove it.")
+    table.reject_totals("market_value", market, "id")
     table.raise_problems()
 
     table.warn(is_cash & (market != book), "book_value", "cash is held at its market value, not at {}. Align them.")
@@ -64,6 +69,10 @@ def read_assets(table: Table, valuation_date: date, curve: Curve) -> Assets:
         "it as corporate. Write government or corporate.",
     )
     table.warn_of_repeats("id")
+    foreign = ~np.isin(table.texts("currency"), _EUROS)
+    table.warn(
+        foreign, "currency", "the line is in {}, yet its amounts are taken as euros. Convert them if they are not."
+    )
     table.warn(
         ~is_cash & ((market > _LARGE_GAIN * book) | (book > _LARGE_GAIN * market)),
         "market_value",
@@ -73,7 +82,7 @@ def read_assets(table: Table, valuation_date: date, curve: Curve) -> Assets:
     bonds = Bonds(market, book, nominal, coupon, maturity, issuer == "corporate", issuer == "government", rating)
     bonds = bonds.take(np.flatnonzero(is_bond))
     scale = np.ones(len(table))
-    scale[is_bond] = bonds.market_value / bonds.price(curve)
+    scale[is_bond] = bonds.market_value / bonds.price(curve) if curve else 1
     table.reject(scale <= 0, "coupon", "{} leaves the bond worth nothing on the curve. Correct the cell.")
     table.warn(
         np.abs(scale - 1) > _LARGE_ADJUSTMENT,
@@ -134,9 +143,9 @@ def _years_left(table: Table, is_bond: Mask, valuation_date: date) -> Array:
     """A maturity is a number of years or a date, which Excel may have turned into a large number."""
     if not is_bond.any():
         return np.full(len(table), np.nan)
-    parsed = table.try_numbers(table.require("maturity"))
+    parsed = table.try_numbers(table.require("maturity"), Limits(0, MAX_BOND_YEARS))
     years = parsed.values
-    table.reject(parsed.ambiguous & is_bond, "maturity", '"{}" is ambiguous. Set "decimal" in book.toml.')
+    table.reject_unread("maturity", parsed, is_bond & parsed.ambiguous)
     dated = is_bond & ~(years <= MAX_BOND_YEARS) & ~parsed.ambiguous
     if dated.any():
         years = np.where(dated, (table.dates("maturity", dated) - valuation_date.toordinal()) / 365.25, years)

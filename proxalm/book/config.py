@@ -12,13 +12,14 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from proxalm.book.reader.files import add_to_hash, read_bytes
+from proxalm.book.reader.text import decode
 from proxalm.book.scenario_sets import scenario_sets
 from proxalm.book.sections import Source
 from proxalm.book.settings import FORMAT, Settings
-from proxalm.book.text import decode, read_bytes
 from proxalm.errors import InputError, suggest
 
-_NO_EFFECT_ON_MODELS = {"format", "name", "gates"}
+_NO_EFFECT_ON_MODELS = {"format", "name", "gates", "draft"}
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,9 @@ class Config:
         found: list[tuple[str, Source | None]] = [("assets", source) for source in s.assets]
         found += [(key, getattr(s, key)) for key in ("policies", "curve", "mortality", "lapses", "runs")]
         if s.mortality:
-            found += [("mortality", s.mortality.male), ("mortality", s.mortality.female)]
+            tables = (s.mortality, s.mortality.male, s.mortality.female)
+            shifts = [table.age_shift for table in tables if table and isinstance(table.age_shift, Source)]
+            found += [("mortality", source) for source in (*tables[1:], *shifts)]
         found += [("scenarios", source) for source in (s.scenarios.swaptions, s.scenarios.jlt.transitions)]
         for files in scenario_sets(self.folder, s).values():
             found += [("scenarios", source) for source in files.values()]
@@ -63,7 +66,7 @@ class Config:
             for section, content in dumped.items()
         }
         for section, source in self.sources():
-            hashes[section].update(read_bytes(self.locate(source), source.file))
+            add_to_hash(hashes[section], self.locate(source), source.file)
         return {section: digest.hexdigest()[:16] for section, digest in hashes.items()}
 
 
@@ -78,7 +81,7 @@ def read_config(location: str | Path, overrides: Mapping[str, Any] | None = None
         )
     try:
         document = tomllib.loads(decode(read_bytes(path, path.name), path.name).replace("\r\n", "\n"))
-    except tomllib.TOMLDecodeError as error:
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path.name}: {error}. Put text and percentages in quotes, and write paths with /.") from None
     if document.get("format", FORMAT) != FORMAT:
         raise InputError(
@@ -154,7 +157,7 @@ def _keys_at(location: tuple[int | str, ...]) -> list[str]:
         if isinstance(part, str) and part in model.model_fields:  # else it numbers a file, or names a custom factor
             annotation = model.model_fields[part].annotation
             candidates = (annotation, *typing.get_args(annotation))
-            model = next(c for c in candidates if isinstance(c, type) and issubclass(c, BaseModel))
+            model = next((c for c in candidates if isinstance(c, type) and issubclass(c, BaseModel)), Source)
     return list(model.model_fields)
 
 

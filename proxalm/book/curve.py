@@ -11,13 +11,18 @@ from proxalm.book.config import Config
 from proxalm.book.extrapolation import YEARS, flat_forwards
 from proxalm.book.model import CURVE_YEARS, Curve, Reading
 from proxalm.book.quotes import read_quotes
+from proxalm.book.reader.headings import LOOSER
+from proxalm.book.reader.table import Limits, Schema, Table
+from proxalm.book.reader.workbook import Workbook
 from proxalm.book.settings import CurveSource
-from proxalm.book.table import Limits, Schema, Table
-from proxalm.book.workbook import Workbook
 from proxalm.errors import InputError
 from proxalm.regulation import CURVE_RULES, rules_in_force
 
-_SCHEMA: Schema = {"maturity": ("maturite",), "rate": ("taux",), "swap_rate": ("taux_swap",)}
+_SCHEMA: Schema = {
+    "maturity": ("maturite", LOOSER, "maturités", "échéance", "durée", "term", "tenor"),
+    "rate": ("taux", LOOSER, "taux spot", "taux zéro-coupon", "taux ZC", "taux sans risque", "spot", "spot rate"),
+    "swap_rate": ("taux_swap",),
+}
 _SWAP_KEY = r"IR_SWAP/RATE/.*/(\d+)Y"
 _EURO_LIQUID_YEARS = CURVE_RULES.first_smoothing_point
 _NEEDS_UFR = ("extrapolation", "last_liquid_point", "alpha", "last_liquid_forward")
@@ -42,6 +47,10 @@ def read_curve(config: Config, source: CurveSource) -> tuple[Curve, Reading]:
     try:
         if workbook and eiopa.BASIC_SHEET in workbook.sheets:
             return _from_eiopa(workbook, source, day)
+        if workbook and eiopa.VECTORS_SHEET in workbook.sheets:
+            raise InputError(
+                f"{source.file}: it holds Smith-Wilson vectors, not rates. Give EIOPA's Term_Structures file."
+            )
         return _from_table(config, source, day)
     except ValueError as error:
         if isinstance(error, InputError):
@@ -83,14 +92,14 @@ def _from_eiopa(workbook: Workbook, source: CurveSource, day: date) -> tuple[Cur
             "picks the sheet; the shocked sheets are never read, because their stored values can be stale."
         )
     published = eiopa.read_published(workbook, sheet, source)
-    table, quotes = published.table, _read_rates(published.table, source)
+    table, quotes = published.table, _read_rates(published.table, source, published=True)
     if published.day not in (None, day):
         table.warnings.append(
             f"{source.file}: the curve is of {published.day}, but the valuation date is {day}. Check both."
         )
     spot = basic = quotes.spot()
     if sheet == eiopa.ADJUSTED_SHEET:
-        quotes = _read_rates(eiopa.read_published(workbook, eiopa.BASIC_SHEET, source).table, source)
+        quotes = _read_rates(eiopa.read_published(workbook, eiopa.BASIC_SHEET, source).table, source, published=True)
         basic = quotes.spot()
     rebuilt = any(getattr(source, key) is not None for key in ("ufr", *_NEEDS_UFR))
     if not rebuilt and isinstance(source.volatility_adjustment, bool):
@@ -110,11 +119,12 @@ def _from_eiopa(workbook: Workbook, source: CurveSource, day: date) -> tuple[Cur
     return _adjusted(_extrapolate(quotes, source) if rebuilt else basic, source), table.finish()
 
 
-def _read_rates(table: Table, source: CurveSource, gaps_expected: bool = False) -> _Quotes:
+def _read_rates(table: Table, source: CurveSource, gaps_expected: bool = False, published: bool = False) -> _Quotes:
+    """EIOPA has `published` rates above 30%, which in another file would be percentages without their sign."""
     column = table.require("rate", "swap_rate")
     swaps = column == "swap_rate"
     maturity = table.numbers("maturity", Limits(0, CURVE_YEARS, whole=swaps))
-    rate = table.numbers(column, Limits(-0.1, 0.3))
+    rate = table.numbers(column, Limits(-0.1, 1 if published else 0.3))
     table.raise_problems()
     if source.credit_risk_adjustment and not swaps:
         raise InputError(

@@ -1,17 +1,18 @@
 """EIOPA's monthly workbook of risk-free rates, as published."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
-from proxalm.book.grid import cell_text, sheet_grid
+from proxalm.book.reader.grid import cell_text, sheet_grid
+from proxalm.book.reader.table import Table
+from proxalm.book.reader.text import plain
+from proxalm.book.reader.workbook import Workbook
 from proxalm.book.settings import CurveSource
-from proxalm.book.table import Table
-from proxalm.book.text import plain
-from proxalm.book.workbook import Workbook
 from proxalm.errors import InputError, suggest
 
 BASIC_SHEET, ADJUSTED_SHEET = "RFR_spot_no_VA", "RFR_spot_with_VA"
+VECTORS_SHEET = "SW_Qb_no_VA"
 _NAMES, _CODES, _FIRST_RATE, _MATURITIES = 1, 2, 10, 1  # rows, then a column, from 0
 
 
@@ -29,14 +30,16 @@ def read_published(workbook: Workbook, sheet: str, source: CurveSource) -> Publi
         raise InputError(f"{label}: no rates in the sheet. Give the workbook as EIOPA published it.")
     names = [cell_text(cell) for cell in cells[_NAMES]]
     columns = {plain(name): at for at, name in enumerate(names) if name and at > _MATURITIES}
+    choices = [names[at] for at in columns.values()]
+    # A country also goes by the start of its curve's code, which outlasts a change of name.
+    columns = {plain(cell_text(cells[_CODES][at]).split("_")[0]): at for at in columns.values()} | columns
     if plain(source.country) not in columns:
-        choices = [names[at] for at in columns.values()]
         raise InputError(f'{label}: no curve for country "{source.country}". {suggest(source.country, choices)}')
     at = columns[plain(source.country)]
     body = [[row[_MATURITIES], row[at]] for row in cells[_FIRST_RATE:]]
     while len(body) > 1 and body[-1] == ["", ""]:
         body.pop()
-    grid = sheet_grid(label, ["maturity", names[at]], body, _FIRST_RATE + 1)
+    grid = replace(sheet_grid(label, ["maturity", names[at]], body, _FIRST_RATE + 1), form="EIOPA's workbook")
     table = Table(grid, source.model_copy(update={"columns": {"rate": names[at]}}), {"maturity": (), "rate": ()})
     dated = re.search(r"_(\d\d?)_(\d\d?)_(\d{4})_", cell_text(cells[_CODES][at]))
     given = {plain(str(row[_MATURITIES])): row[at] for row in cells[:_FIRST_RATE] if type(row[at]) in (int, float)}

@@ -4,14 +4,15 @@ import numpy as np
 
 from proxalm.arrays import group_rows
 from proxalm.book.model import MAX_AGE, Lapses
-from proxalm.book.table import Limits, Schema, Table
+from proxalm.book.reader.headings import LOOSER
+from proxalm.book.reader.table import Limits, Schema, Table
 
 SCHEMA: Schema = {
-    "seniority": ("anciennete",),
-    "policy_year": (),
-    "total": ("rachat_total",),
-    "partial": ("rachat_partiel",),
-    "product": ("produit",),
+    "seniority": ("anciennete", LOOSER, "anc", "ancienneté fiscale"),
+    "policy_year": (LOOSER, "année de contrat", "année de police"),
+    "total": ("rachat_total", LOOSER, "rachats totaux", "taux de rachat total", "taux de rachat", "total lapses"),
+    "partial": ("rachat_partiel", LOOSER, "rachats partiels", "taux de rachat partiel", "partiel", "partial lapses"),
+    "product": ("produit", LOOSER, "code produit"),
 }
 
 
@@ -22,7 +23,8 @@ def read_lapses(table: Table) -> Lapses:
     total = table.numbers("total", Limits(0, 1))
     partial = table.numbers("partial", Limits(0, 1), default=0)
     product = table.texts("product")
-    table.raise_problems()
+    if np.isnan(seniority).any() or table.errors:  # a gap could then be a row that was not read
+        table.raise_problems()
 
     law, first = group_rows(product)
     repeated, after_gap = np.zeros((2, len(table)), dtype=bool)
@@ -33,8 +35,9 @@ def read_lapses(table: Table) -> Lapses:
         steps = np.diff(seniority[at], prepend=-1)
         repeated[at], after_gap[at] = steps == 0, steps > 1
         rows[index] = at[np.minimum(np.arange(rows.shape[1]), len(at) - 1)]
-    table.reject(repeated, column, "{} is in the table twice. Remove one, or add a product column.")
+    table.reject(repeated, column, "{} is in the table twice. Remove one: a law goes by seniority and product only.")
     table.reject(after_gap, column, f"the year before {{}} is missing. Give every year from {start}.")
     for name, rates in (("total", total), ("partial", partial)):
         table.warn(rates > 0.5, name, "{} is a yearly lapse rate above 50%. Check its unit.")
+    table.raise_problems()
     return Lapses(total[rows], partial[rows], product[first])

@@ -1,6 +1,8 @@
 """Reads every table of a book, and checks them against each other."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any, TypeVar
 
 from proxalm.book import assets, lapses, policies
 from proxalm.book.config import Config
@@ -8,11 +10,14 @@ from proxalm.book.curve import read_curve
 from proxalm.book.market_data import read_market_data
 from proxalm.book.model import Assets, Book, Curve, Fund, Reading
 from proxalm.book.mortality import read_mortality
+from proxalm.book.reader.problems import TableErrors
+from proxalm.book.reader.table import Schema, Table
 from proxalm.book.runs import read_runs
+from proxalm.book.sections import Source
 from proxalm.book.settings import Settings
-from proxalm.book.table import Table
 from proxalm.errors import InputError
 
+T = TypeVar("T")
 _USUAL_COVER = (1.0, 1.25)  # book assets over what is owed to policyholders
 
 
@@ -34,33 +39,54 @@ def _read_fund(config: Config, readings: list[Reading], warnings: list[str]) -> 
     s = config.settings
     assert s.valuation_date and s.policies and s.curve and s.mortality and s.lapses  # Settings checks it
 
-    curve, reading = read_curve(config, s.curve)
-    mortality, mortality_readings = read_mortality(config, s.mortality)
-    table = Table.read(config.locate(s.lapses), s.lapses, lapses.SCHEMA)
-    laws = lapses.read_lapses(table)
-    readings += [reading, *mortality_readings, table.finish()]
+    failures: list[InputError] = []
 
-    table = Table.read(config.locate(s.policies), s.policies, policies.SCHEMA)
-    lines = policies.read_policies(table, s.valuation_date, mortality, laws, s.premiums.project)
-    readings.insert(0, table.finish())
+    def attempt(read: Callable[..., tuple[T, Sequence[Reading]]], *arguments: Any) -> T | None:
+        """Every file is read, whatever is wrong with the others, so that all their errors come at once."""
+        try:
+            found, understood = read(config, *arguments)
+        except InputError as error:
+            failures.append(error)
+            return None
+        readings.extend(understood)
+        return found
+
+    curve, mortality = attempt(_curve), attempt(read_mortality, s.mortality)
+    laws = attempt(_table, s.lapses, lapses.SCHEMA, lapses.read_lapses)
+    read = policies.read_policies
+    lines = attempt(_table, s.policies, policies.SCHEMA, read, s.valuation_date, mortality, laws, s.premiums.project)
+    if lines:
+        readings.insert(0, readings.pop())
+    parts = [attempt(_table, source, assets.SCHEMA, assets.read_assets, s.valuation_date, curve) for source in s.assets]
+    if failures:
+        raise TableErrors.merged(failures, [warning for reading in readings for warning in reading.warnings])
+    assert curve and mortality and laws and lines
     if s.balance.reserve is not None:
         scale = s.balance.reserve / lines.reserve.sum()
         lines = replace(lines, reserve=lines.reserve * scale, count=lines.count * scale)
         if abs(scale - 1) > 0.05:
             warnings.append(f"book.toml: balance.reserve scales every line by {scale:.4g}. Check both totals.")
 
-    parts = []
-    for source in s.assets:
-        table = Table.read(config.locate(source), source, assets.SCHEMA)
-        parts.append(assets.read_assets(table, s.valuation_date, curve))
-        readings.append(table.finish())
-    portfolio = assets.merge_assets(parts)
+    portfolio = assets.merge_assets([part for part in parts if part])
     if portfolio.market_value <= 0:
         raise InputError(f"{s.assets[0].file}: the assets are worth nothing in all. Check the market values.")
 
     fund = Fund(_fill_defaults(s, portfolio, curve), lines, portfolio, curve, mortality, laws)
     warnings += _suspect_settings(s, fund)
     return read_market_data(config, fund, readings, warnings)
+
+
+def _curve(config: Config) -> tuple[Curve, list[Reading]]:
+    assert config.settings.curve
+    curve, reading = read_curve(config, config.settings.curve)
+    return curve, [reading]
+
+
+def _table(
+    config: Config, source: Source, schema: Schema, read: Callable[..., T], *more: Any
+) -> tuple[T, list[Reading]]:
+    table = Table.read(config.locate(source), source, schema)
+    return read(table, *more), [table.finish()]
 
 
 def _fill_defaults(settings: Settings, portfolio: Assets, curve: Curve) -> Settings:
@@ -80,7 +106,10 @@ def _fill_defaults(settings: Settings, portfolio: Assets, curve: Curve) -> Setti
 
 
 def _suspect_settings(written: Settings, fund: Fund) -> list[str]:
-    warnings = []
+    warnings = [
+        "book.toml is a draft: until you replace them, its assets, curve, laws and settings are synthetic, and no "
+        "result means anything. Then remove draft = true."
+    ] * written.draft
     assets_held = fund.assets.book_value
     owed = assets_held - fund.nav
     if not _USUAL_COVER[0] - 1e-9 <= assets_held / owed <= _USUAL_COVER[1]:

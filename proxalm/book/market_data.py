@@ -9,11 +9,11 @@ from proxalm.arrays import Array, group_rows
 from proxalm.book.config import Config
 from proxalm.book.model import Fund, Imported, Reading, Swaptions
 from proxalm.book.quotes import read_quotes
+from proxalm.book.reader.table import Limits, Schema, Table
 from proxalm.book.scenario_files import read_scenario_files
 from proxalm.book.scenario_settings import ScenarioSettings
 from proxalm.book.sections import Source
 from proxalm.book.settings import Settings
-from proxalm.book.table import Limits, Schema, Table
 from proxalm.book.transitions import ILLUSTRATIVE, read_transitions
 from proxalm.errors import InputError
 from proxalm.regulation import UNRATED

@@ -200,6 +200,9 @@ class Reading:
     defaults: Mapping[str, str]
     unused: tuple[str, ...]
     warnings: tuple[str, ...]
+    format: str = ""
+    read_as: Mapping[str, str] = field(default_factory=dict)  # our name: the span of its values, or its codes
+    totals: Mapping[str, float] = field(default_factory=dict)  # our name: its sum in the file
 
 
 @dataclass(frozen=True, eq=False)

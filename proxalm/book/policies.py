@@ -5,46 +5,59 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from proxalm.arrays import Array, Ints, Texts, group_rows
+from proxalm.arrays import Array, Ints, Texts
 from proxalm.book.model import MAX_AGE, NEVER, Lapses, Mortality, Policies
 from proxalm.book.mortality import SEXES
-from proxalm.book.table import Limits, Schema, Table
+from proxalm.book.reader.headings import LOOSER
+from proxalm.book.reader.table import Limits, Schema, Table
 from proxalm.errors import InputError
 
+# fmt: off
 SCHEMA: Schema = {
-    "id": ("policy_id", "identifiant"),
-    "sex": ("sexe", "gender"),
-    "age": (),
-    "birth_date": ("date_de_naissance", "date_naissance", "date_of_birth"),
-    "seniority": ("anciennete",),
-    "issue_date": ("date_d_effet", "date_effet"),
-    "term": ("terme",),
-    "count": ("nombre",),
-    "reserve": ("pm", "provision_mathematique"),
-    "guaranteed_rate": ("tmg", "taux_minimum_garanti"),
-    "guarantee_years": (),
-    "loading_rate": ("chargement", "taux_de_chargement"),
-    "profit_share": (),
-    "premium": ("prime",),
-    "product": ("produit",),
-    "network": ("reseau",),
+    "id": ("policy_id", "identifiant", LOOSER, "numéro de contrat", "n° de contrat", "num contrat", "no contrat",
+           "id contrat", "numéro de police", "n° de police", "num police", "no police", "police", "policy number"),
+    "sex": ("sexe", "gender", LOOSER, "genre", "civilité", "sexe assuré"),
+    "age": (LOOSER, "âge atteint", "âge actuel", "âge de l'assuré", "attained age"),
+    "birth_date": ("date_de_naissance", "date_naissance", "date_of_birth", LOOSER, "né le", "né(e) le", "dob", "ddn"),
+    "birth_year": (LOOSER, "année de naissance", "year of birth"),
+    "entry_age": (LOOSER, "âge à la souscription", "âge à l'adhésion", "âge d'entrée", "age at entry", "issue age"),
+    "seniority": ("anciennete", LOOSER, "anc", "ancienneté fiscale", "ancienneté du contrat", "durée écoulée"),
+    "issue_date": ("date_d_effet", "date_effet", LOOSER, "date de souscription", "date d'adhésion", "date d'ouverture",
+                   "date d'effet du contrat", "inception date"),
+    "issue_year": (LOOSER, "année d'effet", "année de souscription", "année d'adhésion"),
+    "term": ("terme", LOOSER, "durée du contrat", "durée contractuelle", "policy term"),
+    "end_date": (LOOSER, "date de terme", "date d'échéance", "maturity date"),
+    "count": ("nombre", LOOSER, "nombre de contrats", "nb contrats", "nb contr", "nombre de polices", "nb polices",
+              "effectif", "policy count"),
+    "reserve": ("pm", "provision_mathematique", LOOSER, "provisions mathématiques", "encours", "épargne acquise",
+                "montant PM", "reserves"),
+    "guaranteed_rate": ("tmg", "taux_minimum_garanti", LOOSER, "taux garanti", "taux min garanti", "taux TMG"),
+    "guarantee_years": (LOOSER, "durée restante du TMG", "durée restante de la garantie"),
+    "loading_rate": ("chargement", "taux_de_chargement", LOOSER, "chargements", "chargement sur encours", "chgt enc",
+                     "chargements sur encours", "taux de chargement sur encours", "chargement de gestion"),
+    "profit_share": (LOOSER, "taux de PB contractuel", "clause de PB"),
+    "premium": ("prime", LOOSER, "prime annuelle", "annual premium"),
+    "product": ("produit", LOOSER, "code produit", "nom du produit"),
+    "network": ("reseau", LOOSER, "réseau de distribution", "canal", "canal de distribution"),
 }
-_YEARS = Limits(0, MAX_AGE, whole=True)
+# fmt: on
+AGES, SENIORITIES = ("age", "birth_date", "birth_year", "entry_age"), ("seniority", "issue_date", "issue_year")
+_YEARS = Limits(0, MAX_AGE, whole=True, elapsed=True)
 _FOR_LIFE = (999, 9999, 99999)  # what other systems write for a duration without end
 _AMOUNT = Limits(0, 1e15)
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
-def read_policies(table: Table, valuation_date: date, mortality: Mortality, lapses: Lapses, premiums: bool) -> Policies:
-    """`premiums` says whether the book projects them."""
-    age_column, seniority_column = (
-        table.require("age", "birth_date"),
-        table.require("seniority", "issue_date"),
-    )
+def read_policies(
+    table: Table, valuation_date: date, mortality: Mortality | None, lapses: Lapses | None, premiums: bool
+) -> Policies:
+    """`premiums` says whether the book projects them. Without its laws, the file is only checked on its own."""
+    age_column, seniority_column = table.require(*AGES), table.require(*SENIORITIES)
     age, generation = _elapsed(table, age_column, valuation_date)
     seniority, _ = _elapsed(table, seniority_column, valuation_date)
-    term = _duration(table, "term", "from issue")
-    table.assume("term", "whole life")
+    if age_column == "entry_age":
+        age, generation = table.check(age_column, age + seniority, _YEARS), generation - seniority
+    term = _term(table, seniority, valuation_date)
     table.reject(
         term <= seniority,
         "term",
@@ -53,7 +66,7 @@ def read_policies(table: Table, valuation_date: date, mortality: Mortality, laps
             "Count the term from issue, or leave it empty for whole life."
         ),
     )
-    sex = table.codes("sex", SEXES, needed=bool((mortality.sex != "").any()))
+    sex = table.codes("sex", SEXES, needed=bool(mortality and (mortality.sex != "").any()))
     reserve = table.numbers("reserve", _AMOUNT)
     count = table.numbers("count", _AMOUNT, default=1)
     guaranteed_rate = table.numbers("guaranteed_rate", Limits(-0.05, 0.2), default=0)
@@ -65,13 +78,16 @@ def read_policies(table: Table, valuation_date: date, mortality: Mortality, laps
     else:
         premium = np.nan_to_num(table.numbers("premium", _AMOUNT, needed=False))
     product = table.texts("product")
-    lapse_law = _lapse_laws(table, product, lapses)
+    unknown = np.zeros(len(table), dtype=np.int64)
+    lapse_law = _lapse_laws(table, lapses) if lapses else unknown
+    mortality_table = _mortality_tables(table, age_column, sex, age, generation, mortality) if mortality else unknown
+    table.reject_totals("reserve", reserve, "id")
     table.raise_problems()
     if not reserve.any():
         raise InputError(f"{table.label}: every reserve is 0, so there is nothing to value. Check the column.")
 
     policies = Policies(
-        id=table.texts("id") if table.has("id") else np.array([f"row {r}" for r in table.rows], dtype=object),
+        id=table.texts("id") if table.has("id") else np.array([f"row {r}" for r in table.rows.tolist()], dtype=object),
         sex=sex,
         age=age.astype(np.int64),
         generation=generation.astype(np.int64),
@@ -86,10 +102,11 @@ def read_policies(table: Table, valuation_date: date, mortality: Mortality, laps
         premium=premium,
         product=product,
         network=table.texts("network"),
-        mortality_table=_mortality_tables(table, age_column, sex, age, generation, mortality),
+        mortality_table=mortality_table,
         lapse_law=lapse_law,
     )
     _warn_of_suspect_values(table, policies, age_column, seniority_column)
+    _warn_of_disagreements(table, policies, valuation_date)
     table.warn(
         (premium > 0) & (not premiums),
         "premium",
@@ -117,23 +134,43 @@ def policy_frame(policies: Policies, valuation_date: date) -> pd.DataFrame:
 
 def _elapsed(table: Table, column: str, valuation_date: date) -> tuple[Array, Array]:
     """Completed years at the valuation date, and the year they count from."""
+    if column.endswith("_year"):
+        year = table.numbers(column, Limits(valuation_date.year - MAX_AGE, valuation_date.year, whole=True))
+        if (valuation_date.month, valuation_date.day) != (12, 31):
+            table.warnings.append(f'{table.label}: with a year for "{column}", every anniversary is taken as past.')
+        return valuation_date.year - year, year
     if not column.endswith("_date"):
         years = table.numbers(column, _YEARS)
         return years, valuation_date.year - years
-    days = table.dates(column)
-    start = pd.DatetimeIndex(pd.to_datetime(days - _EPOCH, unit="D", errors="coerce"))
-    year = np.asarray(start.year, dtype=float)
-    to_come = np.asarray(start.month * 100 + start.day > valuation_date.month * 100 + valuation_date.day)
-    years = valuation_date.year - year - to_come
-    table.reject(days > valuation_date.toordinal(), column, "{} is after the valuation date. Correct one of them.")
-    too_old = valuation_date.toordinal() - days > MAX_AGE * 365.25
-    table.reject(too_old, column, f"{{}} is over {MAX_AGE} years ago. Correct the cell.")
-    return years, year
+    years, year = completed_years(table.dates(column), valuation_date)
+    table.reject(years < 0, column, "{} is after the valuation date. Correct one of them.")
+    table.reject(years > MAX_AGE, column, f"{{}} is over {MAX_AGE} years ago. Correct the cell.")
+    return np.where((years < 0) | (years > MAX_AGE), np.nan, years), year
+
+
+def completed_years(days: Array, until: date) -> tuple[Array, Array]:
+    """The anniversaries of these days that have come by a date, and their own year. NaN stays NaN."""
+    start = (np.nan_to_num(days, nan=_EPOCH) - _EPOCH).astype("datetime64[D]")
+    months = start.astype("datetime64[M]")
+    year, month = np.divmod(months.astype(np.int64), 12)
+    to_come = 100 * (month + 1) + (start - months).astype(np.int64) + 1 > 100 * until.month + until.day
+    year = year + 1970 + 0 * days
+    return until.year - year - to_come, year
+
+
+def _term(table: Table, seniority: Array, valuation_date: date) -> Array:
+    """Years from issue, or NaN for life. A year that is begun counts whole."""
+    if table.has("term") or not table.has("end_date"):
+        table.assume("term", "whole life")
+        return _duration(table, "term", "from issue")
+    left = -completed_years(table.dates("end_date", ~table.empty("end_date")), valuation_date)[0]
+    table.reject(left <= 0, "end_date", "{} is not after the valuation date, so the term is over. Remove the contract.")
+    return np.where((left > 0) & (left <= MAX_AGE), seniority + left, np.nan)
 
 
 def _duration(table: Table, column: str, counted: str) -> Array:
     """Years, or NaN for life."""
-    years = table.numbers(column, Limits(0, whole=True), needed=False)
+    years = table.numbers(column, Limits(0, 1e9, whole=True), needed=False)
     table.reject(
         (years > MAX_AGE) & ~np.isin(years, _FOR_LIFE),
         column,
@@ -146,11 +183,11 @@ def _years_or_never(years: Array) -> Ints:
     return np.fmin(years, NEVER).astype(np.int64)
 
 
-def _lapse_laws(table: Table, product: Texts, lapses: Lapses) -> Ints:
+def _lapse_laws(table: Table, lapses: Lapses) -> Ints:
     laws = {name: law for law, name in enumerate(lapses.product)}
     if "" not in laws:
         table.require("product")
-    codes, distinct = pd.factorize(product)
+    distinct, codes = table.categories("product")
     law = np.array([laws.get(name, laws.get("", -1)) for name in distinct], dtype=np.int64)[codes]
     table.reject(
         law < 0,
@@ -169,12 +206,13 @@ def _mortality_tables(
     table: Table, age_column: str, sex: Texts, age: Array, generation: Array, mortality: Mortality
 ) -> Ints:
     by_sex, by_generation = (mortality.sex != "").any(), mortality.generation.any()
-    tables = {key: row for row, key in enumerate(zip(mortality.sex, mortality.generation, strict=True))}
-    group, first = group_rows(sex, generation)
-    keys = [(sex[i] if by_sex else "", generation[i] if by_generation else 0) for i in first]
-    found = np.array([tables.get(key, -1) for key in keys], dtype=np.int64)[group]
+    known = ~np.isnan(age) & ((sex != "") if by_sex else True)  # the others are refused already
+    years = np.where(known & by_generation, generation, 0).astype(np.int64)
+    tables = np.full((2, max(years.max(), mortality.generation.max()) + 1), -1)
+    tables[(mortality.sex == "F").astype(int), mortality.generation] = np.arange(len(mortality.sex))
+    found = tables[(sex == "F").astype(int) if by_sex else 0, years]
     table.reject(
-        found < 0,
+        known & (found < 0),
         age_column if by_generation else "sex",
         lambda i: (
             f"the mortality table has nothing for sex {sex[i] or 'unknown'}, born in {generation[i]:g}. "
@@ -183,15 +221,21 @@ def _mortality_tables(
     )
     start = np.isnan(mortality.rates).sum(axis=1)[found]
     table.reject(
-        (found >= 0) & (age < start),
+        known & (found >= 0) & (age < start),
         age_column,
         lambda i: (
             f"{age[i]:g} is below the mortality table, which starts at {start[i]}. "
             "Extend the table or correct the ages."
         ),
     )
+    rate = np.where(known & (found >= 0), mortality.rates[found, np.nan_to_num(age).astype(int)], np.nan)
     table.warn(
-        (found >= 0) & (mortality.rates[found, age.astype(int)] == 1),
+        (rate == 0) & (((mortality.rates > 0) & (mortality.rates < 1)).sum(axis=1)[found] > 0),
+        age_column,
+        lambda i: f"at {age[i]:g} the mortality table is padded, so nobody dies. Extend it, or correct the ages.",
+    )
+    table.warn(
+        rate == 1,
         age_column,
         lambda i: (
             f"{age[i]:g} is at or past the end of the mortality table, so the reserve is paid at once. "
@@ -199,6 +243,15 @@ def _mortality_tables(
         ),
     )
     return found
+
+
+def _warn_of_disagreements(table: Table, policies: Policies, valuation_date: date) -> None:
+    """Where a file has both years and a date, the years are used."""
+    for years, dated in (("age", "birth_date"), ("seniority", "issue_date")):
+        if table.has(years) and table.has(dated):
+            from_date = completed_years(table.dates(dated, needed=False), valuation_date)[0]
+            message = f"{{}} is over a year from what {dated} gives. It is used: check the date of the extract."
+            table.warn(np.abs(from_date - getattr(policies, years)) > 1, years, message)
 
 
 def _warn_of_suspect_values(table: Table, policies: Policies, age_column: str, seniority_column: str) -> None:
@@ -211,6 +264,8 @@ def _warn_of_suspect_values(table: Table, policies: Policies, age_column: str, s
     )
     table.warn(policies.guaranteed_rate > 0.05, "guaranteed_rate", "{} is a guarantee above 5%. Check its unit.")
     table.warn(policies.loading_rate > 0.03, "loading_rate", "{} is a loading above 3%. Check its unit.")
+    table.warn(policies.guaranteed_rate < 0, "guaranteed_rate", "{} is a negative guarantee. Check its sign.")
+    table.warn(policies.profit_share < 0.5, "profit_share", "{} is a profit share under 50%. Is it a credited rate?")
     table.warn(policies.count == 0, "count", "the line has no policy, so it bears no per-policy expense. Check it.")
     each = policies.reserve / np.maximum(policies.count, 1)
     table.warn(

@@ -8,11 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from proxalm.book.grid import sheet_grid
+from proxalm.book.reader.files import read_bytes
+from proxalm.book.reader.formats import BINARY
+from proxalm.book.reader.grid import sheet_grid
+from proxalm.book.reader.table import Schema, Table
+from proxalm.book.reader.text import decode
 from proxalm.book.sections import Source
-from proxalm.book.table import Schema, Table
-from proxalm.book.text import decode, read_bytes
-from proxalm.book.workbook import SIGNATURES
 from proxalm.errors import InputError
 
 _LINE = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)[\s,;]+([A-Z_]+/[^\s,;]+)[\s,;]+(\S+)")
@@ -23,7 +24,7 @@ def read_quotes(
 ) -> Table:
     """A file of such lines, or else an ordinary table. The groups of `key`, then the value, are the `columns`."""
     data = read_bytes(path, source.file)
-    lines = [] if data.startswith(SIGNATURES) else decode(data, source.file).splitlines()
+    lines = [] if data.startswith(BINARY) else decode(data, source.file).splitlines()
     filled = {row: line.strip() for row, line in enumerate(lines, 1) if line.strip() and not line.startswith("#")}
     if not filled or not _LINE.fullmatch(next(iter(filled.values()))):
         return Table.read(path, source, schema)

@@ -5,8 +5,8 @@ import numpy as np
 from proxalm.arrays import Array
 from proxalm.book.config import Config
 from proxalm.book.model import Reading, Runs
+from proxalm.book.reader.table import Limits, Table
 from proxalm.book.settings import RunsSource
-from proxalm.book.table import Limits, Table
 from proxalm.errors import InputError, suggest
 
 NAME_COLUMN = "run"

@@ -9,13 +9,13 @@ import pandas as pd
 
 from proxalm.arrays import Array
 from proxalm.book.model import Bonds, Curve
-from proxalm.book.writer import write_table
+from proxalm.book.reader.files import MOST_ROWS
+from proxalm.book.writer import new_files, refuse_existing, write_bytes, write_table
 from proxalm.errors import InputError
 from proxalm.regulation import RATINGS
 
 SAMPLE_NAME = "Synthetic sample"
 _VALUATION_DATE = date(2025, 12, 31)
-_MAX_POLICIES = 20_000_000
 _MEAN_RESERVE = 41_000
 _NETWORK_LOADING = {"agents": 0.001, "bank": 0.0, "brokers": -0.001}
 _GUARANTEE_FROM = {1900: 0.035, 1992: 0.025, 1996: 0.015, 2002: 0.01, 2008: 0.005, 2015: 0.0}
@@ -45,7 +45,7 @@ _PRODUCTS = (
     _Product("wealth", (2004, 2100), 0.006, 2.0, 1.25, (0.2, 0.1, 0.7), guarantee_years=15),
 )
 
-_BOOK = """\
+_HEAD = """\
 # A synthetic book, written by `proxalm init`. To value your own, point each table at your files.
 format = 1
 name = "{name}"
@@ -55,17 +55,19 @@ horizon = 50
 [policies]
 file = "policies.csv"
 
+"""
+_SETTINGS = """\
 [[assets]]
-file = "assets.csv"
+file = "{prefix}assets.csv"
 
 [curve]
-file = "curve.csv"
+file = "{prefix}curve.csv"
 
 [mortality]
-file = "mortality.csv"
+file = "{prefix}mortality.csv"
 
 [lapses]
-file = "lapses.csv"
+file = "{prefix}lapses.csv"
 dynamic = "acpr-mid"
 
 [expenses]
@@ -108,33 +110,38 @@ property_volatility = 0.10
 def init(folder: str | Path, policies: int = 50_000, seed: int = 1) -> Path:
     """Write a synthetic book into `folder`, and return the folder. No file is ever overwritten."""
     folder = Path(folder)
-    if not 1 <= policies <= _MAX_POLICIES or seed < 0:
-        raise InputError(f"A sample has 1 to {_MAX_POLICIES:,} policies, and a seed of 0 or more.")
-    for name in ("book.toml", "policies.csv", "assets.csv", "curve.csv", "mortality.csv", "lapses.csv"):
-        if (folder / name).exists():
-            raise InputError(f"{folder / name} exists already. Choose a new folder.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be created ({error.strerror}). Choose another folder.") from None
+    if not 1 <= policies <= MOST_ROWS or seed < 0:
+        raise InputError(f"A sample has 1 to {MOST_ROWS:,} policies, and a seed of 0 or more.")
+    refuse_existing(folder / name for name in ("book.toml", "policies.csv"))
     for_policies, for_assets = np.random.default_rng(seed).spawn(2)
-    lines, spot = _policies(policies, for_policies), _spot_rates()
-    reserve = float(lines["reserve"].sum())
-    write_table(lines, folder / "policies.csv")
-    # Reserves, 4% of profit reserve, 1.5% of capitalisation reserve and 4.5% of other own funds.
-    write_table(_assets(1.10 * reserve, Curve(spot), for_assets), folder / "assets.csv")
-    write_table(pd.DataFrame({"maturity": np.arange(1, len(spot) + 1), "rate": spot}), folder / "curve.csv")
-    write_table(_mortality(), folder / "mortality.csv")
-    write_table(_lapses(), folder / "lapses.csv")
-    settings = _BOOK.format(
-        name=SAMPLE_NAME,
-        date=_VALUATION_DATE,
+    with new_files(folder) as staging:
+        write_table(lines := _policies(policies, for_policies), staging / "policies.csv")
+        settings = write_surroundings(staging, float(lines["reserve"].sum()), _VALUATION_DATE, for_assets)
+        write_bytes((_HEAD.format(name=SAMPLE_NAME, date=_VALUATION_DATE) + settings).encode(), staging / "book.toml")
+    return folder
+
+
+def write_surroundings(folder: Path, reserve: float, day: date, rng: np.random.Generator, prefix: str = "") -> str:
+    """Write every table but the policies, sized for this reserve, and return their settings.
+
+    With a `prefix` on their names they stand beside a user's policies, and hold for any sex and product.
+    """
+    spot = _spot_rates()
+    tables = {
+        # Reserves, 4% of profit reserve, 1.5% of capitalisation reserve and 4.5% of other own funds.
+        "assets": _assets(1.10 * reserve, Curve(spot), day, rng),
+        "curve": pd.DataFrame({"maturity": np.arange(1, len(spot) + 1), "rate": spot}),
+        "mortality": _mortality(by_sex=not prefix),
+        "lapses": _lapses(by_product=not prefix),
+    }
+    for name, table in tables.items():
+        write_table(table, folder / f"{prefix}{name}.csv")
+    return _SETTINGS.format(
+        prefix=prefix,
         profit_reserve=0.04 * reserve,
         capitalisation_reserve=0.015 * reserve,
         allocation="\n".join(f"{name} = {share}" for name, share in _ALLOCATION.items()),
     )
-    (folder / "book.toml").write_text(settings, encoding="utf-8")
-    return folder
 
 
 def _policies(count: int, rng: np.random.Generator) -> pd.DataFrame:
@@ -182,7 +189,7 @@ def _spot_rates() -> Array:
     return np.round(0.034 - 0.0145 * (1 - np.exp(-decay)) / decay, 5)
 
 
-def _assets(book_total: float, curve: Curve, rng: np.random.Generator) -> pd.DataFrame:
+def _assets(book_total: float, curve: Curve, valuation_date: date, rng: np.random.Generator) -> pd.DataFrame:
     count = 160
     days = np.round(365.25 * np.minimum(0.8 + rng.gamma(2.0, 4.0, count), 30))
     corporate = rng.random(count) < np.where(days < 12 * 365, 0.5, 0.15)
@@ -201,7 +208,7 @@ def _assets(book_total: float, curve: Curve, rng: np.random.Generator) -> pd.Dat
         {
             "nominal": np.round(nominal * scale, 2),
             "coupon": coupon,
-            "maturity": [str(_VALUATION_DATE + timedelta(days=int(day))) for day in days],
+            "maturity": [str(valuation_date + timedelta(days=int(day))) for day in days],
             "issuer": np.where(corporate, "corporate", "government"),
             "rating": rating,
         }
@@ -216,17 +223,18 @@ def _assets(book_total: float, curve: Curve, rng: np.random.Generator) -> pd.Dat
     ).join(bonds)
 
 
-def _mortality() -> pd.DataFrame:
+def _mortality(by_sex: bool) -> pd.DataFrame:
     """Makeham's law, with a life expectancy at 65 of about 20 years for men and 24 for women."""
     age = np.arange(121)
     laws = {"M": (3e-4, 1.1e-5, 0.104), "F": (1.5e-4, 2.6e-6, 0.115)}
-    return pd.concat(
+    table = pd.concat(
         pd.DataFrame({"sex": sex, "age": age, "qx": np.round(-np.expm1(-a - b * np.exp(c * age)), 6)})
         for sex, (a, b, c) in laws.items()
     )
+    return table if by_sex else table.groupby("age", as_index=False)["qx"].mean().round(6)
 
 
-def _lapses() -> pd.DataFrame:
+def _lapses(by_product: bool) -> pd.DataFrame:
     base = pd.DataFrame({"total": _TOTAL_LAPSES, "partial": _PARTIAL_LAPSES}).rename_axis("seniority")
     laws = {product.name: (base * product.lapses).round(5) for product in _PRODUCTS}
-    return pd.concat(laws, names=["product"]).reset_index()
+    return (pd.concat(laws, names=["product"]) if by_product else base).reset_index()

@@ -8,10 +8,10 @@ import numpy as np
 from proxalm.arrays import Array, Texts
 from proxalm.book.config import Config
 from proxalm.book.model import CURVE_YEARS, Fund, Imported, Reading
+from proxalm.book.reader.table import Limits, Table
 from proxalm.book.scenario_sets import scenario_sets
 from proxalm.book.scenario_settings import MAX_SCENARIOS
 from proxalm.book.sections import Source
-from proxalm.book.table import Limits, Table
 from proxalm.errors import InputError
 
 _NUMBERING = {"scenario": ("simulation", "trajectoire", "path", "id")}
@@ -65,7 +65,7 @@ def _read(config: Config, source: Source, key: str | int) -> _File:
             f"{table.label}: the headings ({', '.join(headings[:8])}...) are not years in rising order. "
             'Give a column for each year or maturity, a row for each scenario, and at most a "scenario" column more.'
         )
-    if unnamed := table.unnamed():
+    if unnamed := table.layout.unnamed():
         raise InputError(f"{table.label}: column {unnamed[0]} holds values under no heading. Write its year above it.")
     table, columns = table.widened(headings), []
     limits = Limits(-0.5, 1) if isinstance(key, int) else Limits(0, 1) if key in _YIELDS else None

@@ -42,5 +42,6 @@ class Source(Section):
     columns: dict[str, str] = {}
     values: dict[str, dict[str, str | float]] = {}
     defaults: dict[str, str | float | date] = {}
+    units: dict[str, Annotated[Literal["1", "%", "‰", "bp", "k€", "M€", "months"], YEAR_AS_TEXT]] = {}
     decimal: Literal[".", ","] | None = None
     date_order: Literal["day-first", "month-first"] | None = None

@@ -58,10 +58,14 @@ class CurveSource(Source):
         return size
 
 
-class MortalitySource(Source):
+class MortalityTable(Source):
+    age_shift: Annotated[Source | Annotated[Whole, Field(ge=-30, le=30)] | None, PATH_ALONE] = None
+
+
+class MortalitySource(MortalityTable):
     file: str = ""
-    male: Annotated[Source | None, PATH_ALONE] = None
-    female: Annotated[Source | None, PATH_ALONE] = None
+    male: Annotated[MortalityTable | None, PATH_ALONE] = None
+    female: Annotated[MortalityTable | None, PATH_ALONE] = None
 
     @model_validator(mode="after")
     def _one_table_or_two(self) -> Self:
@@ -200,6 +204,7 @@ class Gates(Section):
 class Settings(Section):
     format: Whole = FORMAT
     name: Annotated[str, Field(min_length=1)] = "Book"
+    draft: Annotated[bool, Field(strict=True)] = False
     valuation_date: date | None = None
     horizon: Annotated[Whole, Field(ge=1, le=MAX_YEARS)] = 50
     policies: Source | None = None

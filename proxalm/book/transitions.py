@@ -8,11 +8,12 @@ import numpy as np
 from proxalm.arrays import Array
 from proxalm.book.assets import rating_step
 from proxalm.book.config import Config
-from proxalm.book.grid import sheet_grid
 from proxalm.book.model import Reading
+from proxalm.book.reader.files import read_bytes
+from proxalm.book.reader.grid import sheet_grid
+from proxalm.book.reader.table import Limits, Schema, Table
+from proxalm.book.reader.text import decode
 from proxalm.book.sections import Source
-from proxalm.book.table import Limits, Schema, Table
-from proxalm.book.text import decode, read_bytes
 from proxalm.errors import InputError
 from proxalm.regulation import RATINGS, UNRATED
 

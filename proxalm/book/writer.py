@@ -2,16 +2,19 @@
 
 import os
 import re
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from proxalm.errors import InputError
 
 _EXCEL_ROWS = 1_048_575
-_FORMULA = r"^([=@\t\r]|[-+](?![\d.]+$))"
+# At the start of a cell; or after what a spreadsheet with other settings would take for the end of one.
+_FORMULA = re.compile(r"""(^|[;\t\r\n])(?= *"? *(?:[=@]|[-+](?![\d.]+$)))|^(?=[\t\r])""")
 
 
 def check_destination(path: Path, inputs: Iterable[Path], endings: tuple[str, ...] = (".csv", ".xlsx")) -> None:
@@ -21,8 +24,35 @@ def check_destination(path: Path, inputs: Iterable[Path], endings: tuple[str, ..
         raise InputError(f"{path}: proxalm writes {choices} files. End the name with one of them.")
     if not path.parent.is_dir():
         raise InputError(f"{path}: the folder does not exist. Create it first.")
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder. Give the name of a file.")
     if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
         raise InputError(f"{path}: this is one of the inputs, which proxalm never overwrites. Choose another name.")
+
+
+@contextmanager
+def new_files(folder: Path) -> Iterator[Path]:
+    """A folder to fill, whose files go to `folder` once all are whole. None may exist there."""
+    staging, created = folder / f".{os.getpid()}-partial", not folder.exists()
+    try:
+        staging.mkdir(parents=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be created ({error.strerror}). Choose another folder.") from None
+    try:
+        yield staging
+        files = sorted(staging.iterdir(), key=lambda file: file.name == "book.toml")  # with it, a folder is a book
+        refuse_existing(folder / file.name for file in files)
+        for file in files:
+            file.rename(folder / file.name)
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+        if created and not any(folder.iterdir()):
+            folder.rmdir()
+
+
+def refuse_existing(paths: Iterable[Path]) -> None:
+    for path in filter(os.path.lexists, paths):
+        raise InputError(f"{path} exists already. Choose a new folder.")
 
 
 def check_empty_folder(folder: Path) -> None:
@@ -37,12 +67,22 @@ def write_table(frame: pd.DataFrame, path: Path) -> None:
         if path.suffix.lower() == ".xlsx":
             if len(frame) > _EXCEL_ROWS:
                 raise InputError(f"{path}: {len(frame):,} rows do not fit in a worksheet. Write a .csv file.")
-            options = {"strings_to_formulas": False, "strings_to_urls": False}
-            with pd.ExcelWriter(partial, engine="xlsxwriter", engine_kwargs={"options": options}) as writer:
-                frame.to_excel(writer, index=False, freeze_panes=(1, 0))
-                next(iter(writer.sheets.values())).set_column(0, frame.shape[1] - 1, 18)
+            _write_workbook(frame, partial)
         else:
             _without_formulas(frame).to_csv(partial, index=False, lineterminator="\n")
+
+
+def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
+    with path.open("wb") as file, pd.ExcelWriter(file, engine="xlsxwriter") as writer:
+        sheet = writer.book.add_worksheet("Sheet1")
+        # No option stops xlsxwriter from taking "{=...}" for a formula.
+        sheet.add_write_handler(str, lambda _, row, column, text, *style: _write_text(sheet, row, column, text, style))
+        frame.to_excel(writer, sheet_name="Sheet1", index=False, freeze_panes=(1, 0))
+        sheet.set_column(0, frame.shape[1] - 1, 18)
+
+
+def _write_text(sheet: Any, row: int, column: int, text: str, style: tuple[Any, ...]) -> int:
+    return sheet.write_string(row, column, text, *style) if text else 0
 
 
 def csv_bytes(frame: pd.DataFrame) -> bytes:
@@ -69,7 +109,12 @@ def _replacing(path: Path) -> Iterator[Path]:
 
 def _without_formulas(frame: pd.DataFrame) -> pd.DataFrame:
     """Put an apostrophe before text that a spreadsheet would run."""
-    texts = frame.select_dtypes(include=["object", "str"])
-    risky = {name: frame[name].astype("str").str.match(_FORMULA, na=False) for name in texts}
-    safe = frame.assign(**{n: frame[n].mask(at, "'" + frame[n].astype("str")) for n, at in risky.items() if at.any()})
-    return safe.rename(columns=lambda name: f"'{name}" if re.match(_FORMULA, str(name)) else name)
+
+    def safe(cell: Any) -> Any:
+        return _FORMULA.sub(r"\g<0>'", cell) if isinstance(cell, str) else cell
+
+    frame = frame.copy(deep=False)
+    for name in frame.select_dtypes(include=["object", "str", "category"]):
+        if frame[name].astype("str").str.contains(r"[-+=@\t\r]", na=False).any():
+            frame[name] = frame[name].astype(object).map(safe)
+    return frame.rename(columns=safe)

@@ -12,8 +12,8 @@ from proxalm.alm.valuation import Projection
 from proxalm.arrays import Array
 from proxalm.book import policies
 from proxalm.book.model import Fund, Policies
+from proxalm.book.reader.table import Table
 from proxalm.book.sections import Source
-from proxalm.book.table import Table
 from proxalm.features.custom import on_fine_laws
 
 log = logging.getLogger(__name__)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from proxalm.book.reader.table import Limits, Schema, Table
 from proxalm.book.sections import Source
-from proxalm.book.table import Limits, Schema, Table
 from proxalm.errors import InputError, suggest
 from proxalm.features.factors import Catalogue, Factor
 from proxalm.features.shocks import Shocks, impossible

@@ -14,7 +14,7 @@ from proxalm.alm.scenarios.volatility import swaption_volatilities
 from proxalm.arrays import Array
 from proxalm.book.model import PUBLISHED_YEARS, Book, Fund
 from proxalm.book.scenario_settings import ScenarioFiles
-from proxalm.book.writer import check_empty_folder, write_table
+from proxalm.book.writer import check_empty_folder, new_files, write_table
 from proxalm.errors import InputError
 from proxalm.features.custom import catalogue
 from proxalm.features.factors import FIXED_BY_FILES
@@ -86,19 +86,16 @@ class ScenarioReport(Result):
         """Write the scenarios into a new folder, as CSV files that `[scenarios.files]` reads back."""
         folder = Path(folder)
         check_empty_folder(folder)
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"{folder}: cannot be created ({error.strerror}). Choose another folder.") from None
         # What is fixed stays a setting of the book that reads these files.
         fixed = {"inflation": self.models["inflation"]} | dict.fromkeys(_YIELDS, self.models["yields"])
-        for name, frame in self.series().items():
-            if fixed.get(name) != "fixed":
-                write_table(frame.reset_index(), folder / f"{name}.csv")
-        for year in track(range(len(self._paths.maturities)), "Writing the curves"):
-            prices = self._paths.zero_coupon[:, year, 1 : self._paths.maturities[year] + 1]
-            rates = prices ** (-1 / np.arange(1, prices.shape[1] + 1)) - 1
-            write_table(_frame(rates, 1).reset_index(), folder / ScenarioFiles().curves.format(year=year))
+        with new_files(folder) as staging:
+            for name, frame in self.series().items():
+                if fixed.get(name) != "fixed":
+                    write_table(frame.reset_index(), staging / f"{name}.csv")
+            for year in track(range(len(self._paths.maturities)), "Writing the curves"):
+                prices = self._paths.zero_coupon[:, year, 1 : self._paths.maturities[year] + 1]
+                rates = prices ** (-1 / np.arange(1, prices.shape[1] + 1)) - 1
+                write_table(_frame(rates, 1).reset_index(), staging / ScenarioFiles().curves.format(year=year))
         return folder
 
 

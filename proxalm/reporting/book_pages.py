@@ -1,4 +1,4 @@
-"""Terminal pages about a book and its simulator."""
+"""Terminal pages about a book's valuation and its model points."""
 
 from __future__ import annotations
 
@@ -12,48 +12,9 @@ from proxalm.reporting.layout import heading, note, table
 from proxalm.reporting.wording import amount, percent, title
 
 if TYPE_CHECKING:  # a page must not cost the import of another command's libraries
-    from proxalm.book.model import Book, Reading
-    from proxalm.features.checking import Check
+    from proxalm.book.model import Book
     from proxalm.features.compression import Compression
     from proxalm.features.valuing import Gap, Valuation
-
-
-def check_page(book: Book, check: Check) -> Group:
-    files = table(["File", "Read as"], [[f"{r.file}\n{r.rows:,} rows", _understood(r)] for r in check.files], words=2)
-    verdict = heading(
-        f"The book is valid, with {len(check.warnings) or 'no'} warning{'s' * (len(check.warnings) != 1)}."
-    )
-    if not check.policies:
-        seen = [[name, *(f"{end:.4g}" for end in ends)] for name, ends in check.factors.items()]
-        return Group(heading(check.name), files, table(["Factor", "Runs from", "to"], seen), verdict)
-    totals = [
-        ["Policy lines", f"{check.policies:,}"],
-        ["Policies", amount(check.count)],
-        ["Reserves", amount(check.reserve, cents=True)],
-        ["Assets at market value", amount(check.assets, cents=True)],
-        ["Assets at book value", amount(check.book_assets, cents=True)],
-        ["Net asset value", amount(check.nav, cents=True)],
-    ]
-    ranges = [[name, *map(catalogue(book.fund.settings)[name].show, ends)] for name, ends in check.factors.items()]
-    return Group(
-        heading(f"{check.name} at {check.valuation_date}"),
-        files,
-        table(["Control totals", ""], totals),
-        table(["Factor", "Trained from", "to"], ranges),
-        verdict,
-    )
-
-
-def _understood(reading: Reading) -> str:
-    columns = [ours if ours == theirs else f"{ours} = {theirs}" for ours, theirs in reading.columns.items()]
-    lines = {
-        "": columns,
-        "Defaults: ": [f"{name} = {value}" for name, value in reading.defaults.items()],
-        "Not used: ": list(reading.unused),
-    }
-    return "\n".join(
-        label + ", ".join(items[:20]) + ", ..." * (len(items) > 20) for label, items in lines.items() if items
-    )
 
 
 def valuation_page(book: Book, valuation: Valuation) -> Group:

@@ -47,23 +47,45 @@ def open_book(path: Path, overrides: list[str] | None, *outputs: Path | None) ->
 
 
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")],
+    folder: Annotated[Path | None, typer.Argument(metavar="DIR", help="A new folder.")] = None,
     policies: Annotated[int, typer.Option(help="Number of policies.")] = 50_000,
     seed: Annotated[int, typer.Option(help="Another seed gives another book.")] = 1,
+    file: Annotated[
+        Path | None, typer.Option("--from", metavar="FILE", help="Draft the book around your own policy file.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(help="With --from: the sheet of a workbook.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Write a synthetic sample book, to try proxalm or as a template."""
+    """Write a synthetic sample book, or draft one from your policy file."""
+    if file:
+        from proxalm.reporting.check_pages import draft_page
+
+        result = proxalm.draft(folder or Path(), file, sheet=sheet)
+        return show(as_json, result.to_dict(), draft_page(result), f"Next: proxalm check {quoted(result.book)}")
+    if folder is None or sheet:
+        raise InputError("Give a new folder for a synthetic book; or --from FILE, with any --sheet, for your own.")
     proxalm.init(folder, policies, seed)
     message = f"Wrote a synthetic book of {policies:,} policies in {folder}.\nNext: proxalm train {quoted(folder)}"
     show(as_json, {"book": str(folder), "policies": policies, "seed": seed}, message)
 
 
-def check(book: BookPath, overrides: Overrides = None, store: StoreFolder = None, as_json: Json = False) -> None:
-    """Validate a book, and show its control totals and factors."""
-    from proxalm.reporting.book_pages import check_page
+def check(
+    book: BookPath,
+    problems: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="List every row at fault, in a .csv or .xlsx file.")
+    ] = None,
+    overrides: Overrides = None,
+    store: StoreFolder = None,
+    as_json: Json = False,
+) -> None:
+    """Validate a book, and show how it was read and its control totals."""
+    from proxalm.features.checking import checked_book
+    from proxalm.reporting.check_pages import check_page
 
-    loaded = open_book(book, overrides)
+    loaded = checked_book(open_config(book, overrides), problems)
     result = proxalm.check(loaded)
+    if problems:
+        log.info(f"Wrote {problems}.")
     show(as_json, result.to_dict(), check_page(loaded, result))
 
 

@@ -76,6 +76,8 @@ def run(arguments: list[str]) -> int:
         return int(stop.code or 0)
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
+        if getattr(error, "abridged", False):
+            print("For a book, `proxalm check BOOK --problems FILE.xlsx` lists every row at fault.", file=sys.stderr)
         return 2
     finally:
         log.removeHandler(handler)

@@ -22,7 +22,19 @@ TABLE_ERRORS = [
     ({"policies": (",0.01,,0.006", "")}, "row 5: 7 cell(s) under a header of 10"),
     ({"policies": (",0.008", ',"0.008')}, "row 2: a quotation mark"),
     ({"policies": ("term,", "age,")}, 'columns "age" and "age" both stand for'),
-    ({"policies": TABLES["policies"] + "Total,,,,,7,549000.75,,,\n"}, 'row 6, column "age": the cell is empty'),
+    ({"policies": TABLES["policies"] + "Total,,,,,7,549000.75,,,\n"}, "row 6: this is a row of totals"),
+    ({"policies": TABLES["policies"] + "TOTAL GÉNÉRAL,549000.75\n"}, "row 6: this is a row of totals"),
+    ({"policies": TABLES["policies"] + ",,,,,7,549000.75,,,\n"}, "row 6: this is a row of totals"),
+    ({"assets": ("E,equity", "Sous-total,equity,393000,399000,,,,\nE,equity")}, "row 4: this is a row of totals"),
+    ({"lapses": TABLES["lapses"] + "Total,0.16,0.075\n"}, "row 6: this is a row of totals"),
+    ({"policies": "50,1,5\n51,1,5\nage,seniority,reserve\n52,1,5\n"}, "row 1: it looks like a record"),
+    ({"policies": "age;seniority;reserve\n50;1;1,234\n"}, 'row 2, column "reserve": "1,234" reads with a decimal'),
+    ({"policies": "age,issue_date,reserve\n50,03/04/2020,1\n"}, '"03/04/2020" reads day first or month first'),
+    ({"policies": "age,issue_date,reserve\n50,03/04/20,1\n"}, '"03/04/20" is not a date'),
+    ({"policies": "age,seniority,reserve,end_date\n50,3,1,2024-12-31\n"}, "so the term is over"),
+    ({"policies": "age,seniority,PM (k€)\n50,3,1\n"}, 'columns = { reserve = "PM (k€)" }'),
+    ({"policies": (",2,,3,", ",2,NA,3,")}, '"NA" is not a number. Correct it. If it means empty'),
+    ({"mortality": "age,lx\n18,90\n19,0\n20,80\n"}, 'row 3, column "lx": the cell is empty inside'),
     ({"policies": "age,seniority,reserve\n"}, "policies.csv: there is no row"),
     ({"policies": ""}, "policies.csv: the file is empty"),
     ({"policies": b"PK\x03\x04 cut short"}, "policies.csv: cannot be opened as a workbook"),
@@ -70,7 +82,13 @@ WARNINGS = [
     ({"policies": ("loading_rate", "Frais de gestion")}, "loading_rate = 0; yet these columns are not used: Frais"),
     ({"assets": ("130000", "130")}, "130 is far from the book value"),
     ({"assets": ("B2", "B1")}, '"B1" is also on an earlier row'),
-    ({"mortality": TABLES["mortality"] + "106,0\n"}, "nobody dies at this age"),
+    ({"mortality": ("19,0.000436", "19,0")}, "nobody dies at this age"),
+    ({"mortality": "age,qx\n" + "".join(f"{a},{(a > 40) * a / 200}\n" for a in range(110))}, "table is padded"),
+    ({"policies": ("guaranteed_rate", "TMG (%)")}, "the heading says %, but the cells are taken as they stand"),
+    ({"policies": (",0.03,", ",0.08,")}, 'row 3, column "guaranteed_rate": 0.08 is a guarantee above 5%'),
+    ({"policies": TABLES["policies"] + "005,M,50,1,,1,549000.75,0,,0\n"}, "is the sum of all the other rows"),
+    ({"policies": "age,birth_date,seniority,reserve\n50,1950-01-20,1,540000\n"}, "over a year from what birth_date"),
+    ({"policies": "age,seniority,reserve,\n50,1,540000,0.03\n"}, "column 4, which has no heading"),
     ({"assets": (",corporate", ",")}, "no issuer"),
     ({"mortality": "age,qx\n" + "".join(f"{a},0.01\n" for a in range(90))}, "the table ends at age 89"),
 ]
@@ -102,7 +120,11 @@ def test_a_bad_book_file_is_refused(tmp_path, settings, message):
 def test_a_files_problems_come_together(tmp_path):
     with pytest.raises(InputError) as error:
         small_book(tmp_path, policies="age,seniority,reserve\nx,1,-1\n50,1,-2\n50,1,-3\n")
-    assert '"x" is not a number' in str(error.value) and "-1 is negative (2 more rows)." in str(error.value)
+    assert '"x" is not a number' in str(error.value) and "-1 is negative (2 more rows: 3, 4)." in str(error.value)
+
+
+def test_a_share_named_total_is_not_a_total(tmp_path):
+    assert not small_book(tmp_path, assets=("E,equity", "TOTAL SE,equity")).warnings
 
 
 @pytest.mark.parametrize(("tables", "message"), WARNINGS, ids=range(len(WARNINGS)))

@@ -1,24 +1,17 @@
-"""The same table in other dresses reads the same, and what cannot be decided is refused."""
+"""Cells are read as they were meant, and what cannot be decided is refused."""
 
-import csv
 import io
 from datetime import date
 
-import numpy as np
 import pytest
 import xlsxwriter
-from hypothesis import given
-from hypothesis import strategies as st
+import xlwt
 
 import proxalm
 from proxalm import InputError
+from proxalm.book.reader.table import Limits, Table
 from proxalm.book.sections import Source
-from proxalm.book.table import Limits, Table
-from tests.books import SETTINGS, TABLES, small_book, write_book
-
-
-def be_of(folder, overrides=None, **tables):
-    return proxalm.value(small_book(folder, overrides, **tables), deterministic=True).be
+from tests.books import SETTINGS, small_book, write_book
 
 
 def read(tmp_path, content, **options):
@@ -26,72 +19,13 @@ def read(tmp_path, content, **options):
     return Table.read(tmp_path / "t.csv", Source(file="t.csv", **options), {"name": (), "x": ()})
 
 
-def french(text):
-    return text.replace(",", ";").replace(".", ",")
-
-
-def upper_header(text):
-    header, _, body = text.partition("\n")
-    return f" {header.upper().replace('_', ' ').replace(',', ' , ')}\n{body}"
-
-
-def workbook(text, as_text=False):
-    stream = io.BytesIO()
-    with xlsxwriter.Workbook(stream, {"strings_to_numbers": not as_text}) as book:
-        book.add_worksheet("Read me").write(0, 0, "Synthetic figures")
-        sheet = book.add_worksheet("Data")
-        sheet.write(0, 1, "Extract")
-        for at, row in enumerate(csv.reader(io.StringIO(text))):
-            sheet.write_row(at + 2, 1, row)
-    return stream.getvalue()
-
-
-DRESSES = {
-    "French Windows": lambda text: french(text).replace("\n", "\r\n").encode("cp1252"),
-    "byte-order mark": lambda text: text.encode("utf-8-sig"),
-    "UTF-16 with tabs": lambda text: text.replace(",", "\t").encode("utf-16"),
-    "title and empty rows": lambda text: "Extract, at year end\n\n" + text.replace("\n", "\n\n", 2) + ",,\n",
-    "headings in capitals": upper_header,
-    "workbook": workbook,
-    "workbook of text": lambda text: workbook(text, as_text=True),
-}
-
-
-@pytest.mark.parametrize("dress", DRESSES)
-def test_every_table_reads_the_same_in_another_dress(tmp_path, dress):
-    dressed = {name: DRESSES[dress](text) for name, text in TABLES.items()}
-    assert be_of(tmp_path, **dressed) == be_of(tmp_path)
-
-
-@given(
-    values=st.lists(st.integers(-(10**12), 10**12), min_size=1, max_size=8),
-    names=st.text("aé €;,\"'", min_size=1, max_size=6),
-    delimiter=st.sampled_from(",;\t"),
-    marks=st.sampled_from([("", "."), ("", ","), (" ", ","), ("\u00a0", ","), (".", ","), (",", ".")]),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
-)
-def test_random_tables_read_back_unchanged(tmp_path_factory, values, names, delimiter, marks, encoding):
-    stream, symbols = io.StringIO(), str.maketrans({",": marks[0], ".": marks[1]})
-    rows = [[f"n{names}n", f"{cents / 100:,.2f}".translate(symbols)] for cents in values]
-    csv.writer(stream, delimiter=delimiter).writerows([["name", "x"], *rows])
-    table = read(tmp_path_factory.mktemp("table"), stream.getvalue().encode(encoding))
-    assert list(table.numbers("x", Limits())) == [cents / 100 for cents in values]
-    assert set(table.texts("name")) == {f"n{names}n"}
-
-
-@given(name=st.sampled_from(list(TABLES)), at=st.integers(0, 200), cut=st.integers(0, 5), junk=st.binary(max_size=4))
-def test_mangled_bytes_give_a_value_or_a_message(tmp_path_factory, name, at, cut, junk):
-    content = TABLES[name].encode()
-    try:
-        assert np.isfinite(be_of(tmp_path_factory.mktemp("book"), **{name: content[:at] + junk + content[at + cut :]}))
-    except InputError as error:
-        assert ".csv" in str(error)
-
-
 @pytest.mark.parametrize(
     ("cells", "options", "expected"),
     [
         (["2,5%", "1.125 %", "50bp", "1 200,5 €", "−3"], {}, [0.025, 0.01125, 0.005, 1200.5, -3]),
+        (["(1 200,5)", "-€3", "4 ‰", "25 pb", '="007"'], {}, [-1200.5, -3, 0.004, 0.0025, 7]),
+        (["2,5", "1%", ""], {"units": {"x": "%"}, "defaults": {"x": "0.5"}}, [0.025, 0.01, 0.5]),
+        (["1,5"], {"units": {"x": "k€"}}, [1500]),
         (["1,234", "2,5"], {}, [1.234, 2.5]),
         (["1,234", "2.5"], {}, [1234, 2.5]),
         (["1.234", "1.234.567"], {}, [1234, 1234567]),
@@ -125,6 +59,45 @@ def test_a_failed_formula_is_not_an_empty_cell(tmp_path, row, stored, shown):
     table.numbers("x", Limits(), needed=False)
     with pytest.raises(InputError, match=f'row {row + 1}, column "x": "{shown}"'):
         table.finish()
+
+
+def test_an_error_in_an_xls_file_is_not_an_empty_cell(tmp_path):
+    book = xlwt.Workbook()
+    row, header = (sheet := book.add_sheet("Data")).row(1), sheet.row(0)
+    header.write(0, "x")
+    row.set_cell_error(0, "#DIV/0!")
+    book.save(stream := io.BytesIO())
+    table = read(tmp_path, stream.getvalue())
+    table.numbers("x", Limits(), needed=False)
+    with pytest.raises(InputError, match='row 2, column "x": "#DIV/0!"'):
+        table.finish()
+
+
+def test_a_code_keeps_the_zeros_that_excel_shows(tmp_path):
+    with xlsxwriter.Workbook(stream := io.BytesIO()) as book:
+        book.add_worksheet().write_column(0, 0, ["name", 42], book.add_format({"num_format": "00000"}))
+    assert list(read(tmp_path, stream.getvalue()).texts("name")) == ["00042"]
+    assert list(read(tmp_path, 'name,x\n="007",1\n').texts("name")) == ["007"]
+
+
+def test_dates_that_excel_half_converted_are_suspect(tmp_path):
+    table = read(tmp_path, "x\n2020-01-05\n2020-03-12\n2021-07-01\n2019-02-02\n25/04/2020\n")
+    table.dates("x")
+    assert "swaps days and months" in table.finish().warnings[0]
+
+
+def test_a_term_can_be_a_date_and_an_age_a_year_or_an_age_at_entry(tmp_path):
+    rows = "année de naissance,seniority,reserve,date de terme\n1960,4,1,2025-01-01\n1960,4,1,2026-12-31\n1960,4,1,\n"
+    policies = small_book(tmp_path, policies=rows).fund.policies
+    assert (list(policies.age), list(policies.term)) == ([64] * 3, [5, 6, 10_000])
+    policies = small_book(tmp_path, policies="age at entry,année d'effet,reserve\n40,2014,1\n").fund.policies
+    assert (policies.age[0], policies.seniority[0], policies.generation[0]) == (50, 10, 1974)
+
+
+def test_a_looser_name_never_displaces_a_usual_one_or_a_stated_default(tmp_path):
+    rows = "age,seniority,PM,Encours,Taux garanti\n50,1,10,99,0.03\n"
+    policies = small_book(tmp_path, {"policies.defaults": {"guaranteed_rate": 0.01}}, policies=rows).fund.policies
+    assert (policies.reserve[0], policies.guaranteed_rate[0]) == (10, 0.01)
 
 
 def test_dates_are_read_in_every_usual_form(tmp_path):

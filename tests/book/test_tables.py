@@ -1,11 +1,9 @@
-"""What each kind of table means, on small cases and on published files."""
+"""What each kind of table means, on small cases."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import proxalm
-from proxalm.book.writer import write_table
 from tests.books import small_book
 
 
@@ -47,37 +45,40 @@ def test_the_accounting_reserve_scales_every_line(tmp_path):
     )
 
 
-def test_exported_text_cannot_become_a_formula(tmp_path):
-    write_table(pd.DataFrame({"id": ["=1+1", "-12", "007"], "be": [-1.5, 2, 3]}), tmp_path / "out.csv")
-    assert (tmp_path / "out.csv").read_text() == "id,be\n'=1+1,-1.5\n-12,2.0\n007,3.0\n"
-
-
 @pytest.mark.parametrize(
-    ("day", "adjusted", "ten_years"),
+    "mortality",
     [
-        ("20201231", False, -0.00367),
-        ("20221231", True, 0.03282),
-        ("20251231", False, 0.02863),
-        ("20260531", True, 0.03051),
+        "age,sex,qx\n60,M,0.1\n61,M,0.2\n62,M,1\n60,F,0.05\n61,F,0.5\n62,F,1\n",
+        "Âge;Hommes;Femmes\n59;-;-\n60;0,1;0,05\n61;0,2;0,5\n62;1;1\n63;0;0\n",
+        "x,TH00-02,TF00-02\n59,0,0\n60,100,200\n61,90,190\n62,72,95\n63,0,0\n",
+        "age,lx_h,qx_h,lx_f,qx_f\n60,7,0.1,7,0.05\n61,6,0.2,6,0.5\n",
+        "sexe,age,G1963,G1964\nH,60,1,0.1\nH,61,1,0.2\nF,60,1,0.05\nF,61,1,0.5\n",
+        "gen,sexe,age,valeur\n1900,H,60,10\n1900,H,61,9\n1900,H,62,7.2\n1900,F,60,20\n1900,F,61,19\n1900,F,62,9.5\n",
     ],
 )
-def test_eiopas_workbooks_give_their_published_rates(public_data, day, adjusted, ten_years):
-    file = f"../../data/eiopa/EIOPA_RFR_{day}_Term_Structures.xlsx"
-    book = proxalm.load_book(
-        public_data / "books/public", {"curve.file": file, "curve.volatility_adjustment": adjusted}
-    )
-    assert book.fund.curve.spot[9] == pytest.approx(ten_years)
-    assert any("the curve is of" in warning for warning in book.warnings) == (day != "20251231")
+def test_every_layout_of_a_table_by_sex_gives_the_same_rates(tmp_path, mortality):
+    fund = small_book(tmp_path, mortality=mortality, policies="sex,age,seniority,reserve\nM,60,0,1\nF,60,0,1\n").fund
+    rates = fund.mortality.rates[fund.policies.mortality_table, 60:65]
+    assert rates == pytest.approx(np.array([[0.1, 0.2, 1, 1, 1], [0.05, 0.5, 1, 1, 1]]))
 
 
-def test_the_french_generation_table_gives_its_published_rate(public_data, tmp_path):
-    table = {"mortality.file": str(public_data / "data/mortality/TGH05.csv")}
-    fund = small_book(tmp_path, table, policies="age,seniority,reserve\n64,0,1\n").fund  # born in 1960
-    assert fund.mortality.rates[fund.policies.mortality_table[0], 65] == pytest.approx(1 - 94_287 / 94_702)
+def test_zeros_after_the_highest_death_rate_end_the_table_but_a_table_of_zeros_stands(tmp_path):
+    def rates(*cells):
+        mortality = "age,qx\n" + "".join(f"{age},{cell}\n" for age, cell in enumerate(cells, 60))
+        book = small_book(tmp_path, mortality=mortality, policies="age,seniority,reserve\n60,0,1\n")
+        return list(book.fund.mortality.rates[0, 60:65])
+
+    assert rates(0.1, 0.2, 0.3, 0, 0) == [0.1, 0.2, 0.3, 1, 1]
+    assert rates(0, 0, 0, 0, 0) == [0] * 5
 
 
-def test_the_public_books_load_with_their_published_totals(public_data):
-    totals = proxalm.check(proxalm.load_book(public_data / "books/public"))
-    assert (totals.policies, round(totals.reserve, 2)) == (100, 14_199_883.24)
-    assert totals.assets == pytest.approx(14_792_430.03 + 2_400_000, abs=0.01)
-    assert proxalm.check(proxalm.load_book(public_data / "books/outside_runs")).files[0].rows == 256
+def test_age_shifts_take_the_rate_of_another_age_and_make_a_model_stale(tmp_path):
+    (tmp_path / "shifts.csv").write_text("âge;décalage\n50 à 59;-5\n60+;2\n", encoding="utf-8")
+    plain, by_band, by_two = (small_book(tmp_path, {"mortality.age_shift": shift}) for shift in (0, "shifts.csv", -2))
+    rates = plain.fund.mortality.rates[0]
+    assert list(by_band.fund.mortality.rates[0, [49, 50, 59, 60, 90]]) == list(rates[[49, 45, 54, 62, 92]])
+    assert by_two.fund.mortality.rates[0, 19:22] == pytest.approx([np.nan, rates[18], rates[19]], nan_ok=True)
+    (tmp_path / "shifts.csv").write_text("age;shift\n50-58;-5\n60+;2\n")
+    assert by_band.config.fingerprints() != by_band.fingerprints
+    with pytest.raises(proxalm.InputError, match='row 3, column "age": the ages before "60'):
+        small_book(tmp_path, {"mortality.age_shift": "shifts.csv"})

@@ -3,7 +3,7 @@
 import hashlib
 from datetime import UTC, datetime
 
-from proxalm.book.text import read_bytes
+from proxalm.book.reader.files import read_bytes
 from proxalm.reporting import document as d
 from proxalm.reporting import version_blocks
 from proxalm.reporting.answer_blocks import terms

@@ -1,45 +1,39 @@
-"""From a path to bytes, from bytes to text, and from a heading to a comparable name."""
+"""From bytes to text, and from a heading to a comparable name."""
 
 import codecs
 import re
 import unicodedata
-from pathlib import Path
 
 from proxalm.errors import InputError
 
-
-def read_bytes(path: Path, label: str) -> bytes:
-    try:
-        return path.read_bytes()
-    except FileNotFoundError:
-        raise InputError(
-            f"{label}: no such file (looked for {path}). Correct the path; "
-            "in book.toml it is relative to the book's folder."
-        ) from None
-    except OSError as error:
-        raise InputError(
-            f"{label}: cannot be read ({error.strerror}). Give a file that no other program has locked."
-        ) from None
+_NAMES = {"utf-8-sig": "UTF-8", "cp1252": "Windows-1252"}
 
 
 def decode(data: bytes, label: str) -> str:
-    """Text from UTF-8, UTF-16 or Windows-1252, whichever the bytes are."""
+    return to_utf8(data, label)[0].decode()
+
+
+def to_utf8(data: bytes, label: str) -> tuple[bytes, str]:
+    """From UTF-8, UTF-16 or Windows-1252, whichever the bytes are; and the name of that encoding."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encodings = ["utf-32"]
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encodings = ["utf-16"]
     elif b"\0" in data[:2]:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+    elif data.isascii() and b"\0" not in data:
+        return data, "UTF-8"
     else:
-        encodings = ["utf-8-sig", "cp1252"]
+        encodings = ["utf-8-sig"] if data.startswith(codecs.BOM_UTF8) else ["utf-8-sig", "cp1252"]
     for encoding in encodings:
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text
-    raise InputError(f"{label}: not a text file that proxalm can read. Save it in UTF-8.")
+            as_utf8 = data.removeprefix(codecs.BOM_UTF8) if encoding == "utf-8-sig" else text.encode()
+            return as_utf8, _NAMES.get(encoding, encoding.upper())
+    raise InputError(f"{label}: not a text file that proxalm can read, or a damaged one. Save it in UTF-8.")
 
 
 def plain(heading: str) -> str:

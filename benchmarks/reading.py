@@ -1,0 +1,64 @@
+"""The reader beside pandas on a French extract, and ten times the thesis's book beside that book."""
+
+import tempfile
+import timeit
+from pathlib import Path
+
+import pandas as pd
+
+import proxalm
+from benchmarks.harness import Report, command
+
+THESIS = 490_862
+HEADINGS = {"id": "N° de contrat", "sex": "Sexe", "age": "Âge", "seniority": "Ancienneté", "term": "Terme"}
+HEADINGS |= {"reserve": "PM", "guaranteed_rate": "TMG", "loading_rate": "Chargement", "product": "Produit"}
+DIALECT = {"sep": ";", "decimal": ",", "encoding": "cp1252"}
+
+
+def in_french(folder: Path, thousands: str) -> Path:
+    """As a French Excel saves it, in no order of identifier."""
+    file = folder / "policies.csv"
+    policies = pd.read_csv(file, dtype={"term": "Int64", "guarantee_years": "Int64"}).sample(frac=1, random_state=0)
+    marks = str.maketrans({",": thousands, ".": ","})
+    policies["reserve"] = [f"{amount:,.2f}".translate(marks) for amount in policies["reserve"]]
+    policies["sex"] = policies["sex"].replace("M", "H")
+    policies.rename(columns=HEADINGS).to_csv(file, index=False, lineterminator="\r\n", **DIALECT)
+    return file
+
+
+def against_pandas(report: Report, folder: Path, thousands: str) -> None:
+    file = in_french(proxalm.init(folder, THESIS), thousands)
+
+    def theirs() -> pd.DataFrame:
+        return pd.read_csv(file, thousands=thousands or None, **DIALECT)
+
+    assert proxalm.load_book(folder).fund.policies.reserve.tolist() == theirs()["PM"].round(2).tolist()
+    rounds = [[timeit.timeit(read, number=1) for read in (lambda: proxalm.load_book(folder), theirs)] for _ in range(5)]
+    ours, pandas = map(min, zip(*rounds, strict=True))
+    label = f"French CSV, {'with' if thousands else 'without'} thousands marks"
+    report.figure(f"{label}: load_book, s", ours)
+    report.figure(f"{label}: load_book / pandas", ours / pandas, at_most=3)
+
+
+def main() -> None:
+    report = Report()
+    with tempfile.TemporaryDirectory() as scratch:
+        books = [Path(scratch) / name for name in ("one", "ten")]
+        # First, and in processes of their own: a child's peak memory starts from its parent's.
+        for book, times in zip(books, (1, 10), strict=True):
+            command("init", book, "--policies", times * THESIS)
+        for name in ("check", "value"):
+            one, ten = (min((command(name, book) for _ in range(2)), key=lambda run: run.wall) for book in books)
+            report.figure(f"{name}, ten times the policies: s", ten.wall)
+            report.figure(f"{name}, ten times the policies: GB", ten.gigabytes)
+            report.figure(f"{name}, ten times the policies: times the time", ten.wall / one.wall, at_most=12)
+            report.figure(f"{name}, ten times the policies: times the memory", ten.gigabytes / one.gigabytes, None, 12)
+        one, ten = (min(timeit.repeat(lambda b=book: proxalm.load_book(b), number=1, repeat=3)) for book in books)
+        report.figure("load_book alone, ten times the policies: times the time", ten / one)
+        for thousands in ("", " "):
+            against_pandas(report, Path(scratch) / f"french{len(thousands)}", thousands)
+    report.exit()
+
+
+if __name__ == "__main__":
+    main()

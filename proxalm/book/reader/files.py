@@ -1,0 +1,87 @@
+"""From a path to bytes, within limits far above real use."""
+
+import gzip
+import hashlib
+import io
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from proxalm.errors import InputError
+
+MOST_ROWS = 20_000_000
+MOST_COLUMNS = 5_000
+MOST_BYTES = 4_000_000_000
+MOST_UNPACKED = 2_000_000_000
+_GZIP = b"\x1f\x8b"
+_BLOCK = 1 << 24
+_MOST_RATIO, _SMALL = 200, 100_000_000  # real tables pack 3 to 30 times; up to this size any ratio is harmless
+
+
+def read_bytes(path: Path, label: str) -> bytes:
+    """The content of a file, unpacked if it is gzipped."""
+    with _open(path, label) as file:
+        data = file.read()
+    if not data.startswith(_GZIP):
+        return data
+    unpacked = io.BytesIO()
+    try:
+        with gzip.open(packed := io.BytesIO(data)) as stream:
+            while block := stream.read(_BLOCK):
+                unpacked.write(block)
+                check_unpacked(unpacked.tell(), packed.tell(), label)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{label}: the gzip file is damaged or cut short ({error}). Get a new copy.") from None
+    return unpacked.getvalue()
+
+
+def add_to_hash(digest: "hashlib._Hash", path: Path, label: str) -> None:
+    """For a file of a book, which is read more than once."""
+    if path.is_fifo():
+        raise InputError(f"{label}: a pipe can be read only once. Save the table in a file.")
+    with _open(path, label) as file:
+        while block := file.read(_BLOCK):
+            digest.update(block)
+
+
+def check_unpacked(size: int, packed: int, label: str) -> None:
+    if size > MOST_UNPACKED:
+        raise InputError(f"{label}: it unpacks to over {MOST_UNPACKED / 1e9:g} GB, the limit. Remove unused columns.")
+    if size > max(_SMALL, _MOST_RATIO * packed):
+        raise InputError(
+            f"{label}: it unpacks to over {_MOST_RATIO} times its size, the limit, which no real table does. "
+            "Check where it comes from, or save it as plain CSV."
+        )
+
+
+def check_shape(rows: int, columns: int, label: str) -> None:
+    if rows > MOST_ROWS:
+        raise InputError(f"{label}: {rows:,} rows, and the limit is {MOST_ROWS:,}. Group them, or split the book.")
+    if columns > MOST_COLUMNS:
+        raise InputError(f"{label}: {columns:,} columns, and the limit is {MOST_COLUMNS:,}. Remove those not used.")
+
+
+@contextmanager
+def _open(path: Path, label: str) -> Iterator[IO[bytes]]:
+    try:
+        if (size := path.stat().st_size) > MOST_BYTES:
+            raise InputError(
+                f"{label}: {size / 1e9:.1f} GB, and the limit is {MOST_BYTES / 1e9:g} GB. Remove unused columns."
+            )
+        if not (path.is_file() or path.is_fifo()):
+            raise InputError(f"{label}: {path} is not a file. Give the path of a table.")
+        with path.open("rb") as file:
+            yield file
+    except InputError:
+        raise
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        raise InputError(
+            f"{label}: no such file (looked for {path}). Correct the path; "
+            "in book.toml it is relative to the book's folder."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"{label}: cannot be read ({error.strerror}). Give a file that no other program has locked."
+        ) from None

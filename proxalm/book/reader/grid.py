@@ -1,0 +1,108 @@
+"""A table as columns of text under a header, whatever file it came from. No cell is interpreted here."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from proxalm.arrays import Ints, Mask
+from proxalm.book.reader.headings import squashed
+from proxalm.book.reader.problems import Problem, row_numbers
+
+HEADER_SEARCH_ROWS = 50
+_TOTAL = re.compile(r"(sous.?|sub.?|grand.)?(totale?s?|totaux|somme|sum|ensemble|cumul)(\b|_)", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+€\s]*\d[\d\s.,]*(e[-+]?\d+)?[\s%€]*", re.IGNORECASE)
+_SAMPLE = 2000
+TOTAL_ROW = "this is a row of totals, which would be counted again. Delete it."
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    text: Any  # a pyarrow array of trimmed strings; "" is an empty cell
+    native: Mask | None = None  # cells that the file stores as numbers, free of any dialect
+
+    def take(self, rows: Mask) -> "Column":
+        return Column(self.text.filter(rows), None if self.native is None else self.native[rows])
+
+    @cached_property
+    def empty(self) -> Mask:
+        return np.asarray(pc.binary_length(self.text)) == 0
+
+    @cached_property
+    def distinct(self) -> tuple[Any, Ints]:
+        """The texts, once each where that saves work, and each cell's position among them."""
+        if len(self.text) > _SAMPLE and 2 * len(pc.unique(self.text[:_SAMPLE])) > _SAMPLE:
+            return self.text, np.arange(len(self.text))
+        encoded = pc.dictionary_encode(self.text)
+        return encoded.dictionary, np.asarray(encoded.indices)
+
+
+@dataclass(frozen=True)
+class Grid:
+    label: str
+    header: list[str]
+    columns: list[Column]
+    rows: Ints  # each record's row number, as a spreadsheet shows it
+    delimiter: str = ""
+    form: str = ""  # the kind of file, in words
+    notes: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)  # errors: their rows are not among the records
+
+    def take(self, rows: Mask) -> Self:
+        return replace(self, columns=[column.take(rows) for column in self.columns], rows=self.rows[rows])
+
+    def under_titles(self, titles: Sequence[Sequence[Any]]) -> Self:
+        """Rows above the header are not read, so any that look like records are reported."""
+        width = sum(map(bool, self.header))
+        texts = [[text for cell in row if (text := cell_text(cell))] for row in titles]
+        rows = [
+            row
+            for row, cells in enumerate(texts, 1)
+            if len(cells) >= 0.6 * width and sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= max(2, width / 3)
+        ]
+        if rows:
+            message = "it looks like a record, but is above the header and not read. Move it down, or delete it."
+            (self.faults if rows[1:] else self.notes).append(
+                Problem.of(self.label, "", row_numbers(rows), None, message)
+            )
+        return replace(self, form=self.form + f", header on row {len(titles) + 1}" * bool(titles))
+
+
+def cell_text(cell: Any) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    if isinstance(cell, datetime):
+        return cell.date().isoformat()
+    return str(cell).strip()
+
+
+def says_total(text: str) -> bool:
+    return bool(_TOTAL.match(text.strip()))
+
+
+def sheet_grid(label: str, header: Sequence[Any], body: Sequence[Sequence[Any]], first_row: int) -> Grid:
+    """A grid from a block of a worksheet's cells."""
+    columns = []
+    for index in range(len(header)):
+        cells = [row[index] for row in body]
+        native = np.array([type(cell) in (int, float) for cell in cells], dtype=bool)
+        columns.append(Column(pa.array([cell_text(cell) for cell in cells], pa.string()), native))
+    return Grid(label, [cell_text(cell) for cell in header], columns, np.arange(len(body)) + first_row)
+
+
+def find_header(rows: Sequence[Sequence[Any]], names: Collection[str]) -> tuple[tuple[int, int], int]:
+    """The header's score (known names, filled cells) and position. With no known name, it is the first full row."""
+    scores = []
+    for row in rows[:HEADER_SEARCH_ROWS]:
+        headings = [squashed(text[:200]) for cell in row if (text := cell_text(cell))]
+        scores.append((len(set(headings).intersection(names)), len(headings)))
+    best = max(scores, default=(0, 0))
+    if best[0] == 0:
+        best = next((score for score in scores if 2 * score[1] > best[1]), best)
+    return best, scores.index(best) if scores else 0

@@ -1,0 +1,132 @@
+"""A grid under a schema: where each of our columns is, and what it holds once book.toml has had its say."""
+
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from proxalm.arrays import Mask
+from proxalm.book.reader.dates import date_order
+from proxalm.book.reader.grid import Column, Grid, cell_text
+from proxalm.book.reader.headings import Headings, Schema, look_alike
+from proxalm.book.reader.numbers import decimal_mark
+from proxalm.book.sections import Source
+from proxalm.book.units import parse_size
+from proxalm.errors import InputError, suggest
+
+_MOST_NAMED = 20
+
+
+class Layout:
+    def __init__(self, grid: Grid, source: Source, schema: Schema) -> None:
+        self.grid, self.source, self.schema = grid, source, schema
+        self.errors: dict[str, str] = {}  # of the columns that cannot be found
+        for option in ("columns", "values", "defaults", "units"):
+            for name in getattr(source, option).keys() - schema.keys():
+                where = f'book.toml, "{option}" of {grid.label}'
+                raise InputError(f'{where}: proxalm has no column "{name}". {suggest(name, schema)}')
+        self.position = self._locate(Headings(grid.header))
+
+    def has(self, name: str) -> bool:
+        return name in self.position or name in self.source.defaults or name in self.errors
+
+    def heading(self, name: str) -> str:
+        return self.grid.header[self.position[name]] if name in self.position else name
+
+    def unused(self) -> list[str]:
+        used = set(self.position.values())
+        return [heading for at, heading in enumerate(self.grid.header) if heading and at not in used]
+
+    def unnamed(self) -> list[int]:
+        """The columns, from 1, that have no heading yet hold more than a numbering of the rows."""
+        cells = {at: column.text for at, column in enumerate(self.grid.columns, 1) if not self.grid.header[at - 1]}
+        return [at for at, text in cells.items() if not np.asarray(pc.match_substring_regex(text, r"^\d*$")).all()]
+
+    def look_alikes(self) -> dict[str, str]:
+        """The unused headings that may be meant for a column that we did not find."""
+        absent = {name: aliases for name, aliases in self.schema.items() if not self.has(name)}
+        return {heading: name for heading in self.unused()[:200] if absent and (name := look_alike(heading, absent))}
+
+    def missing(self, names: tuple[str, ...]) -> str:
+        near = [(heading, name) for heading, name in self.look_alikes().items() if name in names]
+        heading, name = near[0] if near else ("your heading", names[0])
+        wanted, known = " or ".join(f'"{n}"' for n in names), ", ".join(h[:40] for h in self.grid.header[:40] if h)
+        return (
+            f"{self.grid.label}: no column {wanted} among {known}. Add it, "
+            f'or name yours in book.toml: columns = {{ {name} = "{heading}" }}.'
+        )
+
+    def doubts(self, assumed: dict[str, str]) -> list[str]:
+        """About the columns that are not used. `assumed` holds what stands for those that are absent."""
+        label = self.grid.label
+        doubts = [
+            f'{label}: column "{heading}" is not used, but looks like "{name}". '
+            f'If it is, say so in book.toml: columns = {{ {name} = "{heading}" }}.'
+            for heading, name in self.look_alikes().items()
+        ]
+        unused = [*self.unused(), *(f"column {at}, which has no heading" for at in self.unnamed())]
+        if assumed and unused:
+            doubts.append(
+                f"{label}: for want of a column, {', '.join(f'{name} = {x}' for name, x in assumed.items())}; yet "
+                f"these columns are not used: {', '.join(unused[:_MOST_NAMED])}. "
+                'In book.toml, map yours with "columns", or confirm with "defaults".'
+            )
+        return doubts
+
+    def column(self, name: str, numeric: bool = False) -> tuple[Column, Mask]:
+        """The column after `values` and `defaults`, and the cells that those fill."""
+        size = len(self.grid.rows)
+        column = self.grid.columns[self.position[name]] if name in self.position else Column(pa.repeat("", size))
+        replacements: dict[str, Any] = dict(self.source.values.get(name, {}))
+        if name in self.source.defaults:
+            replacements[""] = self.source.defaults[name]
+        text, native, given = column.text, column.native, np.zeros(size, dtype=bool)
+        for theirs, ours in replacements.items():
+            if numeric and isinstance(ours, str):
+                with suppress(ValueError):  # book.toml has its own way to write numbers, whatever the file's
+                    ours = parse_size(ours)
+            given |= (hit := np.asarray(pc.equal(column.text, theirs.strip())))
+            text = pc.if_else(hit, cell_text(ours), text)
+            native = np.where(hit, isinstance(ours, float), False if native is None else native)
+        return Column(text, native) if replacements else column, given
+
+    @cached_property
+    def decimal_mark(self) -> str | None:
+        columns = self.grid.columns
+        has_comma = any(np.asarray(pc.match_substring(column.distinct[0], ",")).any() for column in columns)
+        return "." if self.grid.delimiter == "," and not has_comma else decimal_mark(columns)
+
+    @cached_property
+    def date_order(self) -> str | None:
+        return date_order(self.grid.columns)
+
+    def _locate(self, headings: Headings) -> dict[str, int]:
+        """Names that book.toml gives come first, then ours, then the usual ones, then looser ones."""
+        found: dict[str, int] = {}
+        for name, mapped in self.source.columns.items():
+            if not self._settle(name, headings.mapped(mapped), found):
+                choices = suggest(mapped, filter(None, self.grid.header))
+                self.errors[name] = (
+                    f'{self.grid.label}: no column "{mapped}", which book.toml names for "{name}". {choices}'
+                )
+        taken = set(found.values())
+        for name, aliases in self.schema.items():
+            for candidates in (headings.named(name), headings.usual(aliases)):
+                if name not in found and name not in self.errors:
+                    self._settle(name, [at for at in candidates if at not in taken], found)
+        for name, aliases in self.schema.items():
+            if aliases and not (name in found or name in self.errors or name in self.source.defaults):
+                free = set(headings.loosely((name, *aliases))) - set(found.values())
+                found |= {name: free.pop()} if len(free) == 1 else {}  # several are look-alikes, which the user settles
+        return {name: found[name] for name in self.schema if name in found}
+
+    def _settle(self, name: str, candidates: list[int], found: dict[str, int]) -> bool:
+        if len(candidates) > 1:
+            twins = " and ".join(f'"{self.grid.header[at]}"' for at in candidates)
+            self.errors[name] = f'{self.grid.label}: columns {twins} both stand for "{name}". Rename or remove one.'
+        elif candidates:
+            found[name] = candidates[0]
+        return bool(candidates)

@@ -1,0 +1,280 @@
+"""The one table reader: users' headings and codes in, typed columns and located problems out."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from proxalm.arrays import Array, Ints, Mask, Texts
+from proxalm.book.model import Reading
+from proxalm.book.reader import totals
+from proxalm.book.reader.dates import half_converted, parse_dates
+from proxalm.book.reader.formats import read_grid
+from proxalm.book.reader.grid import TOTAL_ROW, Column, Grid, cell_text
+from proxalm.book.reader.headings import Schema, known_names, unit_in
+from proxalm.book.reader.layout import Layout
+from proxalm.book.reader.numbers import POWERS, Numbers, parse_numbers, scaled
+from proxalm.book.reader.problems import Problem, TableErrors
+from proxalm.book.reader.text import plain
+from proxalm.book.sections import Source
+
+__all__ = ["Limits", "Schema", "Table"]
+Message = str | Callable[[int], str]  # text in which {} is the cell, or a function of the record's position
+_POWERS = POWERS | {"1": 0, "k€": 3, "M€": 6}
+_MARKS = {",": ", decimal comma", ".": ", decimal point", ",.": ", decimal commas and points", "": ""}
+_NO_VALUE = pa.array(["na", "n/a", "nan", "null", "none", "nd", "-", "–", "."])
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The values that a column may hold, both ends included."""
+
+    low: float = -np.inf
+    high: float = np.inf
+    whole: bool = False
+    elapsed: bool = False  # months then count as the years that they complete
+
+    @property
+    def is_rate(self) -> bool:
+        return self.high <= 1
+
+
+class Table:
+    """Problems are gathered while columns are read, and `finish` raises them all at once."""
+
+    def __init__(self, grid: Grid, source: Source, schema: Schema) -> None:
+        self.label, self.rows, self.header = grid.label, grid.rows, grid.header
+        self.warnings, self.errors = list(grid.notes), list(grid.faults)  # about more than some cells of a column
+        self.layout = Layout(grid, source, schema)
+        self.has, self.unused = self.layout.has, self.layout.unused
+        self._source = source
+        self._rejected: list[tuple[Ints, str, Message]] = []
+        self._totals = np.zeros(len(self), dtype=bool)
+        self._assumed: dict[str, str] = {}
+        self._read_as: dict[str, str] = {}
+        self._sums: dict[str, float] = {}
+
+    @classmethod
+    def read(cls, path: Path, source: Source, schema: Schema, blanks: bool = False) -> "Table":
+        names = known_names(schema, source.columns.values())
+        return cls(read_grid(path, source.file, source.sheet, names, blanks), source, schema)
+
+    def widened(self, headings: Sequence[str]) -> "Table":
+        """The same table, with some of the file's own headings readable as columns."""
+        return Table(self.layout.grid, self._source, {**self.layout.schema, **dict.fromkeys(headings, ())})
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def require(self, *names: str) -> str:
+        """The first of these columns that the table has. If there is none, that is an error, and it reads as empty."""
+        if not any(map(self.has, names)):
+            self.layout.errors[names[0]] = self.layout.missing(names)
+        return next(filter(self.has, names))
+
+    def assume(self, name: str, meaning: str) -> None:
+        """Record what stands for a column, if it is absent."""
+        if not self.has(name):
+            self._assumed[name] = meaning
+
+    def texts(self, name: str) -> Texts:
+        """The column's cells; "" where one is empty or the column is absent."""
+        texts, at = self._unwrapped(name)
+        return texts.to_numpy(zero_copy_only=False)[at]
+
+    def categories(self, name: str) -> tuple[list[str], Ints]:
+        """The column's texts once each, and each cell's position among them."""
+        texts, at = self._unwrapped(name)
+        encoded = pc.dictionary_encode(texts)
+        return encoded.dictionary.to_pylist(), np.asarray(encoded.indices)[at]
+
+    def codes(self, name: str, meanings: Mapping[str, Sequence[str]], needed: Mask | bool) -> Texts:
+        """A column of categories. `meanings` gives each of our codes its other spellings."""
+        if np.any(needed):
+            self.require(name)
+        lookup = {plain(word): code for code, words in meanings.items() for word in (code, *words)}
+        (texts, at), empty = self.categories(name), self.empty(name)
+        codes = np.array([lookup.get(plain(text[:100]), "") for text in texts], dtype=object)
+        self.reject(empty & needed, name, f"the cell is empty. Write one of {', '.join(meanings)}.")
+        self.reject(
+            (codes == "")[at] & ~empty,
+            name,
+            f'"{{}}" is not one of {", ".join(meanings)}. Correct it, or translate it with "values" in book.toml.',
+        )
+        pairs = [code if code == text else f"{text} as {code}" for text, code in zip(texts, codes, strict=True) if code]
+        self._read_as[name] = ", ".join(sorted(pairs)[:8])
+        return codes[at]
+
+    def numbers(self, name: str, limits: Limits, default: float | None = None, needed: Mask | bool = True) -> Array:
+        """A column of numbers. An empty or refused cell is NaN. An empty one is a problem where it is `needed`.
+
+        With a `default` the column may be absent, and an empty cell takes it with a warning.
+        """
+        if not self.has(name) and (default is not None or not np.any(needed)):
+            if default is not None:
+                self.assume(name, f"{default:g}")
+            return np.full(len(self), np.nan if default is None else float(default))
+        parsed = self.try_numbers(self.require(name), limits)
+        values, empty = parsed.values, self.empty(name)
+        self.reject_unread(name, parsed, needed if isinstance(needed, np.ndarray) else True)
+        if default is None:
+            self.reject(empty & needed, name, "the cell is empty, and empty is not zero. Fill it in.")
+        else:
+            self.warn(empty, name, f'the cell is empty, so {default:g} is used. Fill it in, or set "defaults".')
+            values = np.where(empty, default, values)
+        return self.check(name, values, limits)
+
+    def try_numbers(self, name: str, limits: Limits | None = None) -> Numbers:
+        """In our units. Nothing is refused here: `limits` only tell what the unit in a heading can mean."""
+        column, given = self.layout.column(name, numeric=True)
+        parsed = parse_numbers(column, self._source.decimal, lambda: self.layout.decimal_mark)
+        bare, values = ~parsed.marked & ~given, parsed.values
+        unit: str | None = self._source.units.get(name)
+        unit = unit or self._unit_in_heading(name, values[bare], limits or Limits())
+        if unit == "months":
+            values = np.where(bare, values // 12 if limits and limits.elapsed else values / 12, values)
+        elif unit:
+            values = scaled(values, _POWERS[unit] * bare)
+        if np.isfinite(values).any():
+            span = f"{np.nanmin(values):,.10g} to {np.nanmax(values):,.10g}"
+            self._read_as[name] = span + _MARKS[parsed.mark] + f", given in {unit}" * (unit not in (None, "1"))
+        return replace(parsed, values=values)
+
+    def reject_unread(self, name: str, parsed: Numbers, where: Mask | bool = True) -> None:
+        if (invalid := parsed.invalid & where).any():
+            blank = np.asarray(pc.is_in(pc.utf8_lower(self._column(name).text), _NO_VALUE))
+            fix = f'Correct it. If it means empty, say so in book.toml: values = {{ {name} = {{ "..." = "" }} }}.'
+            self.reject(invalid & blank, name, f'"{{}}" is not a number. {fix}')
+            self.reject(invalid & ~blank, name, '"{}" is not a number. Correct the cell.')
+        self.reject(
+            parsed.ambiguous & where,
+            name,
+            '"{}" reads with a decimal mark or with a thousands mark. '
+            'Say which mark is the decimal one in book.toml: decimal = "," or decimal = ".".',
+        )
+
+    def check(self, name: str, values: Array, limits: Limits) -> Array:
+        """The values, with NaN for those refused."""
+        low, fix = "is negative" if limits.low == 0 else f"is below {limits.low:g}", "Correct the cell."
+        if limits.is_rate:
+            fix = f'Rates are decimals: write 2.5% as 0.025 or 2.5%, or set units = {{ {name} = "%" }} in book.toml.'
+        below, above = values < limits.low, values > limits.high
+        broken = (values > np.floor(values)) & ~below & ~above & limits.whole
+        self.reject(below, name, f"{{}} {low}. {fix if limits.low else 'Correct the cell.'}")
+        self.reject(above, name, f"{{}} is above {limits.high:g}. {fix}")
+        self.reject(broken, name, "{} is not a whole number. Give completed years.")
+        return np.where(below | above | broken, np.nan, values)
+
+    def dates(self, name: str, needed: Mask | bool = True) -> Array:
+        """A column of dates, as days since year 1. Only the rows where it is `needed` are checked."""
+        column = self._column(name)
+        parsed = parse_dates(column, self._source.date_order, lambda: self.layout.date_order)
+        self.reject(column.empty & needed, name, "the cell is empty. Fill it in.")
+        self.reject(parsed.invalid & needed, name, '"{}" is not a date. Write it as 2025-12-31 or 31/12/2025.')
+        self.reject(
+            parsed.ambiguous & needed,
+            name,
+            '"{}" reads day first or month first. Say which in book.toml: date_order = "day-first".',
+        )
+        if half_converted(column):
+            self.warnings.append(
+                f'{self.label}, column "{self.layout.heading(name)}": days up to the 12th are dates, and later ones '
+                "are text. Excel does that when it swaps days and months. Check them against the source."
+            )
+        if (known := parsed.values[~np.isnan(parsed.values) & needed]).size:
+            self._read_as[name] = " to ".join(str(date.fromordinal(int(day))) for day in (known.min(), known.max()))
+        return parsed.values
+
+    def empty(self, name: str) -> Mask:
+        return self._column(name).empty
+
+    def reject(self, where: Mask, name: str, message: Message) -> None:
+        if name not in self.layout.errors and where.any():
+            self._rejected.append((np.flatnonzero(where), name, message))
+
+    def warn(self, where: Mask, name: str, message: Message) -> None:
+        if name not in self.layout.errors and where.any():
+            self.warnings.append(self._problem(np.flatnonzero(where), name, message))
+
+    def warn_of_repeats(self, name: str) -> None:
+        column = self._column(name)
+        if len(self) < 2 or pc.all(pc.less(column.text[:-1], column.text[1:])).as_py():  # sorted, as most extracts are
+            return
+        first_seen = np.asarray(pc.dictionary_encode(column.text).indices)
+        repeated = first_seen <= np.maximum.accumulate(np.append(-1, first_seen[:-1]))
+        self.warn(repeated & ~column.empty, name, '"{}" is also on an earlier row. Both count: remove any copy.')
+
+    def reject_totals(self, name: str, amounts: Array, label: str) -> None:
+        """Rows whose amount is the sum of others. Such a row is a total if it says so, or alone lacks a `label`."""
+        self._sums[name] = float(np.nansum(amounts))
+        sums = totals.sums_of_others(amounts)
+        nameless = self.empty(label)
+        sure = totals.labelled(self.layout.grid, sums) | (sums & nameless if nameless.sum() == 1 else False)
+        self._totals |= sure | totals.subtotals(self.layout.grid, amounts)
+        message = "{} is the sum of all the other rows. If this row is their total, delete it."
+        self.warn(sums & ~sure & (np.count_nonzero(amounts) > 3), name, message)
+
+    def raise_problems(self) -> None:
+        """A row of totals is reported as that, and not for each of its cells."""
+        faults = np.zeros(len(self), dtype=np.int64)
+        for rows, _, _ in self._rejected:
+            faults[rows] += 1
+        faults[-1] *= 2  # one fault could be a slip in a row named Total, but seldom on the last
+        total = self._totals | totals.labelled(self.layout.grid, faults > 1)
+        errors = [*self.layout.errors.values(), *self.errors]
+        errors += [Problem.of(self.label, "", self.rows[total], None, TOTAL_ROW)] if total.any() else []
+        left = [(rows[~total[rows]], name, message) for rows, name, message in self._rejected]
+        errors += [self._problem(rows, name, message) for rows, name, message in left if len(rows)]
+        if errors:
+            raise TableErrors.of(errors, self.warnings)
+
+    def finish(self) -> Reading:
+        """Raise the problems found, or else say how the file was understood."""
+        self.raise_problems()
+        self.warnings += self.layout.doubts(self._assumed)
+        return Reading(
+            file=self.label,
+            rows=len(self),
+            columns={name: self.layout.heading(name) for name in self.layout.position},
+            defaults=self._assumed | {name: cell_text(v) for name, v in self._source.defaults.items()},
+            unused=tuple(self.unused()),
+            warnings=tuple(dict.fromkeys(self.warnings)),
+            format=self.layout.grid.form,
+            read_as={name: self._read_as.get(name, "") for name in self.layout.position},
+            totals=self._sums,
+        )
+
+    def _unit_in_heading(self, name: str, bare: Array, limits: Limits) -> str | None:
+        """It applies only if the cells prove it: under `TMG (%)`, 2.5 is 2.5%, but 0.025 may be either."""
+        heading = self.layout.heading(name)
+        unit = unit_in(heading)
+        if unit is None or np.isinf(limits.high) or (unit in POWERS) != limits.is_rate or not (np.abs(bare) > 0).any():
+            return None
+        if limits.is_rate and (np.abs(bare) > limits.high).any():
+            return unit
+        self.warnings.append(
+            f'{self.label}, column "{heading}": the heading says {unit}, but the cells are taken as they stand. '
+            f'In book.toml, set units = {{ {name} = "{unit}" }} to convert them, or "1" to confirm.'
+        )
+        return None
+
+    def _unwrapped(self, name: str) -> tuple[Any, Ints]:
+        texts, at = self._column(name).distinct
+        if pc.any(pc.starts_with(texts, '="')).as_py():  # how some exports stop Excel from dropping leading zeros
+            texts = pc.replace_substring_regex(texts, '^="(.*)"$', r"\1")
+        self._read_as.setdefault(name, "text")
+        return texts, at
+
+    def _column(self, name: str) -> Column:
+        return self.layout.column(name)[0]
+
+    def _problem(self, rows: Ints, name: str, message: Message) -> Problem:
+        wording = message if isinstance(message, str) else lambda at: message(int(rows[at]))
+        return Problem.of(
+            self.label, self.layout.heading(name), self.rows[rows], self._column(name).text.take(rows), wording
+        )
