@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from proxalm.arrays import Array, Ints, Texts
+from proxalm.arrays import Array, Ints
 from proxalm.book.model import MAX_AGE, NEVER, Lapses, Mortality, Policies
 from proxalm.book.mortality import SEXES
 from proxalm.book.reader.headings import LOOSER
@@ -44,6 +44,7 @@ SCHEMA: Schema = {
 AGES, SENIORITIES = ("age", "birth_date", "birth_year", "entry_age"), ("seniority", "issue_date", "issue_year")
 _YEARS = Limits(0, MAX_AGE, whole=True, elapsed=True)
 _FOR_LIFE = (999, 9999, 99999)  # what other systems write for a duration without end
+_SEXES = np.array([*SEXES, ""], dtype=object)
 _AMOUNT = Limits(0, 1e15)
 _EPOCH = date(1970, 1, 1).toordinal()
 
@@ -66,7 +67,7 @@ def read_policies(
             "Count the term from issue, or leave it empty for whole life."
         ),
     )
-    sex = table.codes("sex", SEXES, needed=bool(mortality and (mortality.sex != "").any()))
+    sex = table.code_positions("sex", SEXES, needed=bool(mortality and (mortality.sex != "").any()))
     reserve = table.numbers("reserve", _AMOUNT)
     count = table.numbers("count", _AMOUNT, default=1)
     guaranteed_rate = table.numbers("guaranteed_rate", Limits(-0.05, 0.2), default=0)
@@ -88,7 +89,7 @@ def read_policies(
 
     policies = Policies(
         id=table.texts("id") if table.has("id") else np.array([f"row {r}" for r in table.rows.tolist()], dtype=object),
-        sex=sex,
+        sex=_SEXES[sex],
         age=age.astype(np.int64),
         generation=generation.astype(np.int64),
         seniority=seniority.astype(np.int64),
@@ -203,19 +204,19 @@ def _lapse_laws(table: Table, lapses: Lapses) -> Ints:
 
 
 def _mortality_tables(
-    table: Table, age_column: str, sex: Texts, age: Array, generation: Array, mortality: Mortality
+    table: Table, age_column: str, sex: Ints, age: Array, generation: Array, mortality: Mortality
 ) -> Ints:
     by_sex, by_generation = (mortality.sex != "").any(), mortality.generation.any()
-    known = ~np.isnan(age) & ((sex != "") if by_sex else True)  # the others are refused already
+    known = ~np.isnan(age) & ((sex >= 0) | ~by_sex)  # the others are refused already
     years = np.where(known & by_generation, generation, 0).astype(np.int64)
     tables = np.full((2, max(years.max(), mortality.generation.max()) + 1), -1)
     tables[(mortality.sex == "F").astype(int), mortality.generation] = np.arange(len(mortality.sex))
-    found = tables[(sex == "F").astype(int) if by_sex else 0, years]
+    found = tables[sex if by_sex else 0, years]
     table.reject(
         known & (found < 0),
         age_column if by_generation else "sex",
         lambda i: (
-            f"the mortality table has nothing for sex {sex[i] or 'unknown'}, born in {generation[i]:g}. "
+            f"the mortality table has nothing for sex {_SEXES[sex[i]] or 'unknown'}, born in {generation[i]:g}. "
             "Extend the table or correct the policy."
         ),
     )

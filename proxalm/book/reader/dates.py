@@ -31,7 +31,7 @@ def date_order(columns: Iterable[Column]) -> str | None:
 
 def parse_dates(column: Column, stated: str | None, file_order: Callable[[], str | None]) -> Parsed:
     """`03/04/2020` reads either way: the stated order decides, else the column, else the file."""
-    encoded = pc.dictionary_encode(column.text)
+    encoded = pc.dictionary_encode(column.cells)
     day_first, month_first = _both_ways(encoded.dictionary)
     two_ways, order = ~np.isnan(day_first + month_first) & (day_first != month_first), stated
     if order is None and (proven := _proven(day_first, month_first)):
@@ -45,7 +45,7 @@ def parse_dates(column: Column, stated: str | None, file_order: Callable[[], str
 
 def half_converted(column: Column) -> bool:
     """Whether Excel seems to have read the dates in the wrong order: it then leaves as text those past the 12th."""
-    texts = pc.unique(column.text)
+    texts = pc.unique(column.distinct[0])
     typed = texts.filter(pc.match_substring_regex(texts, f"^{_TWO_WAYS}"))
     if not len(typed) or not np.isnan(np.add(*_both_ways(typed))).all():
         return False

@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -16,7 +17,16 @@ import pyarrow.csv
 
 from proxalm.arrays import Ints
 from proxalm.book.reader.files import check_shape
-from proxalm.book.reader.grid import HEADER_SEARCH_ROWS, TOTAL_ROW, Column, Grid, find_header, says_total
+from proxalm.book.reader.grid import (
+    HEADER_SEARCH_ROWS,
+    SAMPLE,
+    TOTAL_ROW,
+    Column,
+    Grid,
+    find_header,
+    repetitive,
+    says_total,
+)
 from proxalm.book.reader.problems import Problem, row_numbers
 from proxalm.book.reader.text import to_utf8
 from proxalm.errors import InputError
@@ -39,8 +49,8 @@ class _Split:
 
 def text_grid(data: bytes, label: str, names: Collection[str]) -> Grid:
     data, encoding = to_utf8(data, label)
-    if data.count(b"\r") != data.count(b"\r\n"):
-        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if re.search(b"\r[^\n]", data[:_TOP]):
+        data = _plain_endings(data)
     end = len(data) - (len(tail := data[-_TOP:]) - len(tail.rstrip(b"\r\n\x1a")))
     if re.match(rb"\s*<(\?xml|!doctype|html|table)", data[:200], re.IGNORECASE):
         raise InputError(
@@ -49,20 +59,30 @@ def text_grid(data: bytes, label: str, names: Collection[str]) -> Grid:
     lines = data[: min(end, _TOP)].split(b"\n", HEADER_SEARCH_ROWS)[:HEADER_SEARCH_ROWS]
     delimiter, titles, header, taken = _layout([line.decode(errors="replace") for line in lines], names, label)
     start = min(sum(len(line) + 1 for line in lines[:taken]), end)
-    count = data.count(b"\n", start, end) + (start < end)
+    count = int(np.count_nonzero(np.frombuffer(data, np.uint8)[start:end] == ord("\n"))) + (start < end)
     check_shape(count, len(header), label)
 
     notes, first_row = list[str](), len(titles) + 2
-    usual = _usual_width(data[start : min(end, start + _TOP)], delimiter, len(header))
+    sample = _usual_records(data[start : min(end, start + _TOP)], delimiter, len(header))
+    usual = len(sample[0]) if sample else len(header)
     check_shape(count, usual, label)
-    split = _split_quickly(data, start, end, delimiter, usual, count)
-    split = split or _split_any(data[start:end], delimiter, usual, label, first_row, notes)
-    if usual == len(header) + 1 and delimiter != "," and _counts_rows(split.arrays[0]) and _filled(split.arrays[-1]):
+    split = _split_quickly(data, start, end, delimiter, sample, count)
+    split = split or _split_any(_plain_endings(data[start:end]), delimiter, usual, label, first_row, notes)
+    if (
+        usual == len(header) + 1
+        and delimiter != ","
+        and _counts_rows(split.arrays[0])
+        and not Column.trimmed(split.arrays[-1]).empty.all()
+    ):
         header = ["", *header]  # R writes no heading above its row numbers
     arrays, positions, faults = _fitted(split, header, label, first_row)
-    columns = [Column(pc.utf8_trim_whitespace(array)) for array in arrays]
+    columns = list(map(Column.trimmed, arrays))
     form = f"CSV in {encoding}, with {_DELIMITERS[delimiter]}"
     return Grid(label, header, columns, positions + first_row, delimiter, form, notes, faults).under_titles(titles)
+
+
+def _plain_endings(data: bytes) -> bytes:
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def _records(text: str, delimiter: str, strict: bool = False) -> Iterator[Record]:
@@ -99,40 +119,47 @@ def _quoted_lines(lines: list[str], at: int) -> tuple[int, int]:
     return at, at
 
 
-def _usual_width(top: bytes, delimiter: str, otherwise: int) -> int:
+def _usual_records(top: bytes, delimiter: str, width: int) -> list[Record]:
+    """Of the first records, those of the commonest width. The header's `width` wins a tie."""
     try:
-        widths = Counter(len(r) for r in islice(_records(top.decode(errors="replace"), delimiter), 1000) if any(r))
+        records = [r for r in islice(_records(top.decode(errors="replace"), delimiter), SAMPLE) if any(r)]
     except csv.Error:
-        return otherwise
-    return max([otherwise, *widths], key=lambda width: widths[width])
+        return []
+    widths = Counter(map(len, records))
+    usual = max([width, *widths], key=lambda size: widths[size])
+    return [record for record in records if len(record) == usual]
 
 
-def _split_quickly(data: bytes, start: int, end: int, delimiter: str, width: int, count: int) -> _Split | None:
+def _split_quickly(
+    data: bytes, start: int, end: int, delimiter: str, sample: list[Record], count: int
+) -> _Split | None:
     """For files with one record on each line. None for any other."""
-    quotes = data.count(b'"', start, end)
-    if quotes % 2 or (quotes and data.find(f'{delimiter} "'.encode(), start) >= 0):
+    quotes = data.count(b'"', start, end) if data.find(b'"', start) >= 0 else 0
+    if not sample or quotes % 2 or (quotes and data.find(f'{delimiter} "'.encode(), start) >= 0):
         return None
-    names, odd = [str(index) for index in range(width)], dict[int, str]()
+    coded = pa.dictionary(pa.int32(), pa.string())
+    kinds = {str(at): coded if repetitive(cells) else pa.string() for at, cells in enumerate(zip(*sample, strict=True))}
+    odd: dict[int, str] = {}
 
     def set_aside(row: Any) -> str:
         odd[row.number - 1] = row.text
         return "skip" if len(odd) < _MOST_ODD else "error"
 
-    try:
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(data)[start:end]),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, invalid_row_handler=set_aside),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
-        )
-        records = {at: next(_records(line, delimiter, strict=True), []) for at, line in odd.items()}
-    except (pa.ArrowInvalid, csv.Error):
-        return None
-    if len(table) + len(odd) != count:
-        return None
-    return _Split(
-        [column.combine_chunks() for column in table.columns], np.delete(np.arange(count), list(odd)), records
-    )
+    # With threads pyarrow does not number the odd rows, so they are only for a first try.
+    for handler in (None, set_aside):
+        with suppress(pa.ArrowInvalid, csv.Error):
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(pa.py_buffer(data)[start:end]),
+                pyarrow.csv.ReadOptions(column_names=list(kinds), use_threads=handler is None),
+                pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, invalid_row_handler=handler),
+                pyarrow.csv.ConvertOptions(column_types=kinds, check_utf8=False),
+            )
+            if len(table) + len(odd) != count:
+                return None
+            records = {at: next(_records(line, delimiter, strict=True), []) for at, line in odd.items()}
+            arrays = [column.combine_chunks() for column in table.columns]
+            return _Split(arrays, np.delete(np.arange(count), list(odd)), records)
+    return None
 
 
 def _split_any(body: bytes, delimiter: str, width: int, label: str, first_row: int, notes: list[str]) -> _Split:
@@ -172,7 +199,7 @@ def _fitted(split: _Split, header: list[str], label: str, first_row: int) -> tup
     named = max((at for at, heading in enumerate(header, 1) if heading), default=0)
     fits = np.ones(size, dtype=bool)
     for array in split.arrays[width:] if usual >= named else split.arrays:
-        fits &= np.asarray(pc.equal(pc.utf8_trim_whitespace(array), ""))
+        fits &= Column.trimmed(array).empty
     misfits, totals, kept = dict.fromkeys(split.positions[~fits].tolist(), usual), [], {}
     for at, record in split.odd.items():
         # A row longer than its fellows has an extra separator, even when its last cell is empty.
@@ -187,7 +214,10 @@ def _fitted(split: _Split, header: list[str], label: str, first_row: int) -> tup
     if kept or not fits.all():
         order = np.argsort(positions := np.append(positions[fits], row_numbers(kept)))
         added = (pa.array([record[at] for record in kept.values()], pa.string()) for at in range(width))
-        arrays = [pa.concat_arrays([a.filter(fits), b]).take(order) for a, b in zip(arrays, added, strict=True)]
+        arrays = [
+            pa.concat_arrays([a.filter(fits).cast(pa.string()), b]).take(order)
+            for a, b in zip(arrays, added, strict=True)
+        ]
         positions = positions[order]
     faults: list[str] = [Problem.of(label, "", row_numbers(totals), None, TOTAL_ROW)] if totals else []
     if wrong := sorted(misfits):
@@ -203,8 +233,7 @@ def _fitted(split: _Split, header: list[str], label: str, first_row: int) -> tup
 
 
 def _counts_rows(array: Any) -> bool:
-    return pc.all(pc.equal(array, pa.array(np.arange(1, len(array) + 1)).cast(pa.string()))).as_py() is True
-
-
-def _filled(array: Any) -> bool:
-    return pc.any(pc.not_equal(pc.utf8_trim_whitespace(array), "")).as_py() is True
+    return (
+        pc.all(pc.equal(array.cast(pa.string()), pa.array(np.arange(1, len(array) + 1)).cast(pa.string()))).as_py()
+        is True
+    )

@@ -16,31 +16,65 @@ from proxalm.book.reader.headings import squashed
 from proxalm.book.reader.problems import Problem, row_numbers
 
 HEADER_SEARCH_ROWS = 50
-_TOTAL = re.compile(r"(sous.?|sub.?|grand.)?(totale?s?|totaux|somme|sum|ensemble|cumul)(\b|_)", re.IGNORECASE)
+TOTAL = r"(sous.?|sub.?|grand.)?(totale?s?|totaux|somme|sum|ensemble|cumul)(\b|_)"
 _NUMBER = re.compile(r"[-+€\s]*\d[\d\s.,]*(e[-+]?\d+)?[\s%€]*", re.IGNORECASE)
-_SAMPLE = 2000
+SAMPLE = 1000  # records
 TOTAL_ROW = "this is a row of totals, which would be counted again. Delete it."
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    text: Any  # a pyarrow array of trimmed strings; "" is an empty cell
+    cells: Any  # a pyarrow array of trimmed strings, which may be dictionary-encoded; "" is an empty cell
     native: Mask | None = None  # cells that the file stores as numbers, free of any dialect
+
+    @classmethod
+    def trimmed(cls, cells: Any) -> "Column":
+        if isinstance(cells, pa.DictionaryArray):
+            texts = pc.utf8_trim_whitespace(cells.dictionary)
+            return cls(pa.DictionaryArray.from_arrays(cells.indices, texts, safe=False))
+        return cls(pc.utf8_trim_whitespace(cells))
+
+    @classmethod
+    def blank(cls, size: int) -> "Column":
+        return cls(pa.DictionaryArray.from_arrays(np.zeros(size, dtype=np.int32), [""], safe=False))
 
     def take(self, rows: Mask) -> "Column":
         return Column(self.text.filter(rows), None if self.native is None else self.native[rows])
 
-    @cached_property
-    def empty(self) -> Mask:
-        return np.asarray(pc.binary_length(self.text)) == 0
+    def at(self, rows: Ints) -> Any:
+        return self.cells.take(rows).cast(pa.string())
 
     @cached_property
-    def distinct(self) -> tuple[Any, Ints]:
-        """The texts, once each where that saves work, and each cell's position among them."""
-        if len(self.text) > _SAMPLE and 2 * len(pc.unique(self.text[:_SAMPLE])) > _SAMPLE:
-            return self.text, np.arange(len(self.text))
-        encoded = pc.dictionary_encode(self.text)
-        return encoded.dictionary, np.asarray(encoded.indices)
+    def text(self) -> Any:
+        return self.cells.cast(pa.string())
+
+    @cached_property
+    def empty(self) -> Mask:
+        texts, at = self.distinct
+        blank = np.asarray(pc.binary_length(texts)) == 0
+        return blank[at] if blank.any() else np.zeros(len(self.cells), dtype=bool)
+
+    @cached_property
+    def distinct(self) -> tuple[Any, Ints | slice]:
+        """The texts, about once each where that saves work, and what spreads them over the cells."""
+        encoded = self.cells
+        if not isinstance(encoded, pa.DictionaryArray):
+            if not repetitive(encoded[:SAMPLE].to_pylist()):
+                return encoded, slice(None)
+            encoded = pc.dictionary_encode(encoded)
+        return encoded.dictionary, np.asarray(encoded.indices).astype(np.int64)
+
+    def repeats(self) -> Mask:
+        """The cells that an earlier row has too."""
+        ends = np.frombuffer(self.text.buffers()[1], np.int32)[self.text.offset :][: len(self.text) + 1]
+        # Identifiers nearly always differ in their last eight bytes, and sorting numbers is quicker than hashing text.
+        padded = bytes(8) + self.text.buffers()[2].to_pybytes()
+        tails = np.ndarray(len(padded) - 7, "<u8", padded, strides=1)[ends[1:]]
+        tails >>= (8 * np.clip(8 - np.diff(ends), 0, 7)).astype(np.uint64)
+        if (np.diff(np.sort(tails[~self.empty])) != 0).all():
+            return np.zeros(len(tails), dtype=bool)
+        first_seen = np.asarray(pc.dictionary_encode(self.text).indices)
+        return (first_seen <= np.maximum.accumulate(np.append(-1, first_seen[:-1]))) & ~self.empty
 
 
 @dataclass(frozen=True)
@@ -82,8 +116,12 @@ def cell_text(cell: Any) -> str:
     return str(cell).strip()
 
 
+def repetitive(sample: Sequence[str]) -> bool:
+    return 2 * len(set(sample)) <= len(sample)
+
+
 def says_total(text: str) -> bool:
-    return bool(_TOTAL.match(text.strip()))
+    return bool(re.match(TOTAL, text.strip(), re.IGNORECASE))
 
 
 def sheet_grid(label: str, header: Sequence[Any], body: Sequence[Sequence[Any]], first_row: int) -> Grid:
@@ -100,8 +138,8 @@ def find_header(rows: Sequence[Sequence[Any]], names: Collection[str]) -> tuple[
     """The header's score (known names, filled cells) and position. With no known name, it is the first full row."""
     scores = []
     for row in rows[:HEADER_SEARCH_ROWS]:
-        headings = [squashed(text[:200]) for cell in row if (text := cell_text(cell))]
-        scores.append((len(set(headings).intersection(names)), len(headings)))
+        texts = [text[:200] for cell in row if (text := cell_text(cell))]
+        scores.append((len({squashed(text) for text in texts}.intersection(names)), len(texts)))
     best = max(scores, default=(0, 0))
     if best[0] == 0:
         best = next((score for score in scores if 2 * score[1] > best[1]), best)

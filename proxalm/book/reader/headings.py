@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
+from functools import lru_cache
 
 from proxalm.book.reader.text import plain
 
@@ -27,6 +28,7 @@ _UNITS = {
 }
 
 
+@lru_cache(4096)
 def squashed(heading: str) -> str:
     """What is left once spelling no longer counts: `Date de naissance` and `DateNaissance` are the same."""
     words = plain(heading).split("_")

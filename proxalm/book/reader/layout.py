@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from proxalm.arrays import Mask
@@ -79,11 +78,14 @@ class Layout:
     def column(self, name: str, numeric: bool = False) -> tuple[Column, Mask]:
         """The column after `values` and `defaults`, and the cells that those fill."""
         size = len(self.grid.rows)
-        column = self.grid.columns[self.position[name]] if name in self.position else Column(pa.repeat("", size))
+        column = self.grid.columns[self.position[name]] if name in self.position else Column.blank(size)
         replacements: dict[str, Any] = dict(self.source.values.get(name, {}))
         if name in self.source.defaults:
             replacements[""] = self.source.defaults[name]
-        text, native, given = column.text, column.native, np.zeros(size, dtype=bool)
+        given = np.zeros(size, dtype=bool)
+        if not replacements:
+            return column, given
+        text, native = column.text, column.native
         for theirs, ours in replacements.items():
             if numeric and isinstance(ours, str):
                 with suppress(ValueError):  # book.toml has its own way to write numbers, whatever the file's
@@ -91,7 +93,7 @@ class Layout:
             given |= (hit := np.asarray(pc.equal(column.text, theirs.strip())))
             text = pc.if_else(hit, cell_text(ours), text)
             native = np.where(hit, isinstance(ours, float), False if native is None else native)
-        return Column(text, native) if replacements else column, given
+        return Column(text, native), given
 
     @cached_property
     def decimal_mark(self) -> str | None:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from proxalm.arrays import Array, Mask
+from proxalm.arrays import Array, Ints, Mask
 from proxalm.book.reader.grid import Column
 
 _EXPONENT = r"(?:[eE][-+]?\d{1,3})?"
@@ -41,7 +41,7 @@ class _Texts:
 
     def __init__(self, text: Any) -> None:
         self.powers = np.zeros(len(text), dtype=np.int64)
-        held = _bytes_in(text)
+        held = _bytes_in(text).translate(None, b" ,.")
         for odd, usual in _SAME.items():
             text = pc.replace_substring(text, odd, usual) if odd.encode() in held else text
         if b"(" in held or b'="' in held:  # an accountant's negative; a cell that Excel must keep as text
@@ -59,9 +59,14 @@ class _Texts:
         self.text = text
 
     @cached_property
+    def _places(self) -> dict[str, Ints]:
+        """Of each cell's first point and first comma, or -1."""
+        held, nowhere = _bytes_in(self.text), np.full(len(self.text), -1)
+        return {m: np.asarray(pc.find_substring(self.text, m)) if m.encode() in held else nowhere for m in _OTHER}
+
+    @cached_property
     def holds(self) -> dict[str, Mask]:
-        held, nowhere = _bytes_in(self.text), np.zeros(len(self.text), dtype=bool)
-        return {m: np.asarray(pc.match_substring(self.text, m)) if m.encode() in held else nowhere for m in _OTHER}
+        return {mark: places >= 0 for mark, places in self._places.items()}
 
     @cached_property
     def fits(self) -> dict[str, Mask]:
@@ -70,7 +75,7 @@ class _Texts:
         first = np.asarray(pc.match_substring_regex(self.text, _STYLE[likely]))
         # A cell that fits one way fits the other too if it has no mark, and can if three digits follow its mark.
         second, marked = first.copy(), self.holds[","] | self.holds["."]
-        after = np.asarray(pc.binary_length(self.text)) - np.asarray(pc.find_substring(self.text, likely)) - 1
+        after = np.asarray(pc.binary_length(self.text)) - self._places[likely] - 1
         doubtful = marked & ~(first & self.holds[likely] & (after < 3))
         second[marked] = False
         second[doubtful] = np.asarray(pc.match_substring_regex(self.text.filter(doubtful), _STYLE[_OTHER[likely]]))
@@ -82,8 +87,12 @@ class _Texts:
     def values(self, mark: str, rows: Mask) -> Array:
         text, powers = self.text if rows.all() else self.text.filter(rows), self.powers[rows]
         held = _bytes_in(text)
-        for old, new in ((_OTHER[mark], ""), (" ", ""), (",", ".")):
-            text = pc.replace_substring(text, old, new) if old.encode() in held else text
+        for thousands in (_OTHER[mark], " "):
+            text = pc.replace_substring(text, thousands, "") if thousands.encode() in held else text
+        if mark == "," and b"," in held:
+            valid, ends, data = text.buffers()
+            pointed = pa.py_buffer(data.to_pybytes().translate(bytes.maketrans(b",", b".")))
+            text = pa.Array.from_buffers(pa.string(), len(text), [valid, ends, pointed], offset=text.offset)
         return scaled(_to_floats(text), powers)
 
 
@@ -113,14 +122,17 @@ def parse_numbers(column: Column, stated: str | None, file_mark: Callable[[], st
             point, comma = point & ~(either & (mark != ".")), comma & ~(either & (mark != ","))
     found = np.full(len(distinct), np.nan)
     for mark, rows in ((",", comma), (".", point & ~comma)):
-        found[rows] = cells.values(mark, rows)
+        if rows.any():
+            found[rows] = cells.values(mark, rows)
+    found[np.isinf(found)] = np.nan
     values = found[at]
     if column.native is not None:
         values[column.native] = _to_floats(column.text.filter(column.native))
-    unread, either = ~np.isfinite(values) & ~column.empty, either[at]
-    values[unread] = np.nan
+        values[np.isinf(values)] = np.nan
+    unread, nowhere = np.isnan(values) & ~column.empty, np.zeros(len(values), dtype=bool)
+    either, marked = (rows[at] if rows.any() else nowhere for rows in (either, cells.powers != 0))
     shown = "".join(mark for mark, rows in ((",", comma), (".", point)) if (rows & cells.holds[mark]).any())
-    return Numbers(values, unread & ~either, unread & either, (cells.powers != 0)[at], shown)
+    return Numbers(values, unread & ~either, unread & either, marked, shown)
 
 
 def scaled(values: Array, powers: Any) -> Array:
@@ -139,8 +151,9 @@ def _typed(column: Column) -> Column:
 
 
 def _bytes_in(text: Any) -> bytes:
+    """All but the digits, in which to look quickly for a sign."""
     data = text.buffers()[2]
-    return b"" if data is None else data.to_pybytes()
+    return b"" if data is None else data.to_pybytes().translate(None, b"0123456789")
 
 
 def _without_end(text: Any, rows: Mask, ending: str) -> Any:

@@ -94,7 +94,11 @@ class Table:
         return encoded.dictionary.to_pylist(), np.asarray(encoded.indices)[at]
 
     def codes(self, name: str, meanings: Mapping[str, Sequence[str]], needed: Mask | bool) -> Texts:
-        """A column of categories. `meanings` gives each of our codes its other spellings."""
+        """A column of categories; "" where there is none. `meanings` gives each of our codes its other spellings."""
+        return np.array([*meanings, ""], dtype=object)[self.code_positions(name, meanings, needed)]
+
+    def code_positions(self, name: str, meanings: Mapping[str, Sequence[str]], needed: Mask | bool) -> Ints:
+        """As `codes`, but positions among `meanings`, or -1."""
         if np.any(needed):
             self.require(name)
         lookup = {plain(word): code for code, words in meanings.items() for word in (code, *words)}
@@ -108,7 +112,7 @@ class Table:
         )
         pairs = [code if code == text else f"{text} as {code}" for text, code in zip(texts, codes, strict=True) if code]
         self._read_as[name] = ", ".join(sorted(pairs)[:8])
-        return codes[at]
+        return np.array([list(meanings).index(code) if code else -1 for code in codes])[at]
 
     def numbers(self, name: str, limits: Limits, default: float | None = None, needed: Mask | bool = True) -> Array:
         """A column of numbers. An empty or refused cell is NaN. An empty one is a problem where it is `needed`.
@@ -126,7 +130,7 @@ class Table:
             self.reject(empty & needed, name, "the cell is empty, and empty is not zero. Fill it in.")
         else:
             self.warn(empty, name, f'the cell is empty, so {default:g} is used. Fill it in, or set "defaults".')
-            values = np.where(empty, default, values)
+            values[empty] = default
         return self.check(name, values, limits)
 
     def try_numbers(self, name: str, limits: Limits | None = None) -> Numbers:
@@ -135,13 +139,13 @@ class Table:
         parsed = parse_numbers(column, self._source.decimal, lambda: self.layout.decimal_mark)
         bare, values = ~parsed.marked & ~given, parsed.values
         unit: str | None = self._source.units.get(name)
-        unit = unit or self._unit_in_heading(name, values[bare], limits or Limits())
+        unit = unit or self._unit_in_heading(name, values, bare, limits or Limits())
         if unit == "months":
             values = np.where(bare, values // 12 if limits and limits.elapsed else values / 12, values)
         elif unit:
             values = scaled(values, _POWERS[unit] * bare)
-        if np.isfinite(values).any():
-            span = f"{np.nanmin(values):,.10g} to {np.nanmax(values):,.10g}"
+        if not np.isnan(low := np.fmin.reduce(values)):
+            span = f"{_short(low)} to {_short(np.fmax.reduce(values))}"
             self._read_as[name] = span + _MARKS[parsed.mark] + f", given in {unit}" * (unit not in (None, "1"))
         return replace(parsed, values=values)
 
@@ -164,11 +168,11 @@ class Table:
         if limits.is_rate:
             fix = f'Rates are decimals: write 2.5% as 0.025 or 2.5%, or set units = {{ {name} = "%" }} in book.toml.'
         below, above = values < limits.low, values > limits.high
-        broken = (values > np.floor(values)) & ~below & ~above & limits.whole
+        broken = (values > np.floor(values)) & ~below & ~above if limits.whole else np.zeros_like(below)
         self.reject(below, name, f"{{}} {low}. {fix if limits.low else 'Correct the cell.'}")
         self.reject(above, name, f"{{}} is above {limits.high:g}. {fix}")
         self.reject(broken, name, "{} is not a whole number. Give completed years.")
-        return np.where(below | above | broken, np.nan, values)
+        return np.where(refused, np.nan, values) if (refused := below | above | broken).any() else values
 
     def dates(self, name: str, needed: Mask | bool = True) -> Array:
         """A column of dates, as days since year 1. Only the rows where it is `needed` are checked."""
@@ -202,12 +206,10 @@ class Table:
             self.warnings.append(self._problem(np.flatnonzero(where), name, message))
 
     def warn_of_repeats(self, name: str) -> None:
-        column = self._column(name)
-        if len(self) < 2 or pc.all(pc.less(column.text[:-1], column.text[1:])).as_py():  # sorted, as most extracts are
-            return
-        first_seen = np.asarray(pc.dictionary_encode(column.text).indices)
-        repeated = first_seen <= np.maximum.accumulate(np.append(-1, first_seen[:-1]))
-        self.warn(repeated & ~column.empty, name, '"{}" is also on an earlier row. Both count: remove any copy.')
+        if self.has(name):
+            self.warn(
+                self._column(name).repeats(), name, '"{}" is also on an earlier row. Both count: remove any copy.'
+            )
 
     def reject_totals(self, name: str, amounts: Array, label: str) -> None:
         """Rows whose amount is the sum of others. Such a row is a total if it says so, or alone lacks a `label`."""
@@ -221,7 +223,7 @@ class Table:
 
     def raise_problems(self) -> None:
         """A row of totals is reported as that, and not for each of its cells."""
-        faults = np.zeros(len(self), dtype=np.int64)
+        faults = np.zeros(len(self), dtype=np.int16)
         for rows, _, _ in self._rejected:
             faults[rows] += 1
         faults[-1] *= 2  # one fault could be a slip in a row named Total, but seldom on the last
@@ -245,17 +247,19 @@ class Table:
             unused=tuple(self.unused()),
             warnings=tuple(dict.fromkeys(self.warnings)),
             format=self.layout.grid.form,
-            read_as={name: self._read_as.get(name, "") for name in self.layout.position},
+            read_as={name: self._read_as.get(name, "text") for name in self.layout.position},
             totals=self._sums,
         )
 
-    def _unit_in_heading(self, name: str, bare: Array, limits: Limits) -> str | None:
+    def _unit_in_heading(self, name: str, values: Array, bare: Mask, limits: Limits) -> str | None:
         """It applies only if the cells prove it: under `TMG (%)`, 2.5 is 2.5%, but 0.025 may be either."""
         heading = self.layout.heading(name)
         unit = unit_in(heading)
-        if unit is None or np.isinf(limits.high) or (unit in POWERS) != limits.is_rate or not (np.abs(bare) > 0).any():
+        if unit is None or np.isinf(limits.high) or (unit in POWERS) != limits.is_rate:
             return None
-        if limits.is_rate and (np.abs(bare) > limits.high).any():
+        if not ((sizes := np.abs(values[bare])) > 0).any():
+            return None
+        if limits.is_rate and (sizes > limits.high).any():
             return unit
         self.warnings.append(
             f'{self.label}, column "{heading}": the heading says {unit}, but the cells are taken as they stand. '
@@ -263,7 +267,7 @@ class Table:
         )
         return None
 
-    def _unwrapped(self, name: str) -> tuple[Any, Ints]:
+    def _unwrapped(self, name: str) -> tuple[Any, Ints | slice]:
         texts, at = self._column(name).distinct
         if pc.any(pc.starts_with(texts, '="')).as_py():  # how some exports stop Excel from dropping leading zeros
             texts = pc.replace_substring_regex(texts, '^="(.*)"$', r"\1")
@@ -275,6 +279,8 @@ class Table:
 
     def _problem(self, rows: Ints, name: str, message: Message) -> Problem:
         wording = message if isinstance(message, str) else lambda at: message(int(rows[at]))
-        return Problem.of(
-            self.label, self.layout.heading(name), self.rows[rows], self._column(name).text.take(rows), wording
-        )
+        return Problem.of(self.label, self.layout.heading(name), self.rows[rows], self._column(name).at(rows), wording)
+
+
+def _short(value: float) -> str:
+    return f"{value:,.2f}".removesuffix(".00") if abs(value) >= 100 else f"{value:.6g}"

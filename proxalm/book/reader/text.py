@@ -3,9 +3,11 @@
 import codecs
 import re
 import unicodedata
+from contextlib import suppress
 
 from proxalm.errors import InputError
 
+_BLOCK = 1 << 18
 _NAMES = {"utf-8-sig": "UTF-8", "cp1252": "Windows-1252"}
 
 
@@ -26,14 +28,21 @@ def to_utf8(data: bytes, label: str) -> tuple[bytes, str]:
     else:
         encodings = ["utf-8-sig"] if data.startswith(codecs.BOM_UTF8) else ["utf-8-sig", "cp1252"]
     for encoding in encodings:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            as_utf8 = data.removeprefix(codecs.BOM_UTF8) if encoding == "utf-8-sig" else text.encode()
-            return as_utf8, _NAMES.get(encoding, encoding.upper())
+        with suppress(UnicodeDecodeError):
+            if b"\0" not in (converted := _converted(data, encoding)):
+                return converted, _NAMES.get(encoding, encoding.upper())
     raise InputError(f"{label}: not a text file that proxalm can read, or a damaged one. Save it in UTF-8.")
+
+
+def _converted(data: bytes, encoding: str) -> bytes:
+    """A block at a time, since the accents of a large file are often all in its header."""
+    decoder, blocks = codecs.getincrementaldecoder(encoding)(), []
+    for start in range(0, len(data), _BLOCK):
+        block = data[start : start + _BLOCK]
+        untouched = encoding in _NAMES and start and block.isascii() and not decoder.getstate()[0]
+        blocks.append(block if untouched else decoder.decode(block).encode())
+    decoder.decode(b"", final=True)
+    return b"".join(blocks)
 
 
 def plain(heading: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from proxalm.arrays import Array, Mask
-from proxalm.book.reader.grid import Grid, says_total
+from proxalm.book.reader.grid import TOTAL, Grid
 
 _MOST_ROWS_READ = 5000
 
@@ -17,8 +17,8 @@ def labelled(grid: Grid, among: Mask) -> Mask:
     rows, found = np.flatnonzero(among), np.zeros(len(among), dtype=bool)
     rows = np.union1d(rows[:_MOST_ROWS_READ], rows[-1:])
     for column in grid.columns if len(rows) else ():
-        words = column.text.take(rows)
-        said = [text for text in pc.unique(words).to_pylist() if says_total(text)]
+        words = column.at(rows)
+        said = pc.unique(words.filter(pc.match_substring_regex(words, f"^{TOTAL}", ignore_case=True))).to_pylist()
         # A word that fills many rows is a name.
         rare = [text for text in said if 2 * pc.sum(pc.equal(column.text, text)).as_py() <= max(len(among), 2)]
         found[rows] |= np.isin(words.to_numpy(zero_copy_only=False), rare) if rare else False
