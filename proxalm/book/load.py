@@ -1,6 +1,7 @@
 """Reads every table of a book, and checks them against each other."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -22,17 +23,18 @@ _USUAL_COVER = (1.0, 1.25)  # book assets over what is owed to policyholders
 
 
 def read_book(config: Config) -> Book:
-    fingerprints = config.fingerprints()
     fund, runs, readings, warnings = None, None, list[Reading](), list[str]()
-    if config.settings.runs:
-        if config.settings.policies:
-            raise InputError("book.toml: a book has either [runs] or [policies]. Remove one.")
-        runs, reading = read_runs(config, config.settings.runs)
-        readings.append(reading)
-    else:
-        fund = _read_fund(config, readings, warnings)
+    with ThreadPoolExecutor(1) as meanwhile:
+        fingerprints = meanwhile.submit(config.fingerprints)
+        if config.settings.runs:
+            if config.settings.policies:
+                raise InputError("book.toml: a book has either [runs] or [policies]. Remove one.")
+            runs, reading = read_runs(config, config.settings.runs)
+            readings.append(reading)
+        else:
+            fund = _read_fund(config, readings, warnings)
     warnings = [warning for reading in readings for warning in reading.warnings] + warnings
-    return Book(config, fingerprints, tuple(readings), tuple(warnings), fund, runs)
+    return Book(config, fingerprints.result(), tuple(readings), tuple(warnings), fund, runs)
 
 
 def _read_fund(config: Config, readings: list[Reading], warnings: list[str]) -> Fund:

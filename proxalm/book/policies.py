@@ -53,6 +53,7 @@ def read_policies(
     table: Table, valuation_date: date, mortality: Mortality | None, lapses: Lapses | None, premiums: bool
 ) -> Policies:
     """`premiums` says whether the book projects them. Without its laws, the file is only checked on its own."""
+    table.look_ahead("reserve", "id")
     age_column, seniority_column = table.require(*AGES), table.require(*SENIORITIES)
     age, generation = _elapsed(table, age_column, valuation_date)
     seniority, _ = _elapsed(table, seniority_column, valuation_date)
@@ -68,7 +69,6 @@ def read_policies(
         ),
     )
     sex = table.code_positions("sex", SEXES, needed=bool(mortality and (mortality.sex != "").any()))
-    reserve = table.numbers("reserve", _AMOUNT)
     count = table.numbers("count", _AMOUNT, default=1)
     guaranteed_rate = table.numbers("guaranteed_rate", Limits(-0.05, 0.2), default=0)
     guarantee_years = _duration(table, "guarantee_years", "left to run")
@@ -82,6 +82,7 @@ def read_policies(
     unknown = np.zeros(len(table), dtype=np.int64)
     lapse_law = _lapse_laws(table, lapses) if lapses else unknown
     mortality_table = _mortality_tables(table, age_column, sex, age, generation, mortality) if mortality else unknown
+    reserve = table.numbers("reserve", _AMOUNT)
     table.reject_totals("reserve", reserve, "id")
     table.raise_problems()
     if not reserve.any():

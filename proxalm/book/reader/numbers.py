@@ -41,7 +41,7 @@ class _Texts:
 
     def __init__(self, text: Any) -> None:
         self.powers = np.zeros(len(text), dtype=np.int64)
-        held = _bytes_in(text).translate(None, b" ,.")
+        held = _bytes_in(text, but=b" ,.")
         for odd, usual in _SAME.items():
             text = pc.replace_substring(text, odd, usual) if odd.encode() in held else text
         if b"(" in held or b'="' in held:  # an accountant's negative; a cell that Excel must keep as text
@@ -150,10 +150,10 @@ def _typed(column: Column) -> Column:
     return column if column.native is None else Column(pc.if_else(column.native, "", column.text))
 
 
-def _bytes_in(text: Any) -> bytes:
+def _bytes_in(text: Any, but: bytes = b"") -> bytes:
     """All but the digits, in which to look quickly for a sign."""
     data = text.buffers()[2]
-    return b"" if data is None else data.to_pybytes().translate(None, b"0123456789")
+    return b"" if data is None else data.to_pybytes().translate(None, b"0123456789" + but)
 
 
 def _without_end(text: Any, rows: Mask, ending: str) -> Any:

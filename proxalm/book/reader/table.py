@@ -1,6 +1,7 @@
 """The one table reader: users' headings and codes in, typed columns and located problems out."""
 
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -58,6 +59,8 @@ class Table:
         self._assumed: dict[str, str] = {}
         self._read_as: dict[str, str] = {}
         self._sums: dict[str, float] = {}
+        self._parsed: dict[str, Future[tuple[Numbers, Mask]]] = {}
+        self._repeats: dict[str, Future[Mask]] = {}
 
     @classmethod
     def read(cls, path: Path, source: Source, schema: Schema, blanks: bool = False) -> "Table":
@@ -70,6 +73,14 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def look_ahead(self, amounts: str, identifiers: str) -> None:
+        """Start on another thread with the two columns whose cells all differ, which take the longest."""
+        meanwhile = ThreadPoolExecutor(1)
+        self._parsed[amounts] = meanwhile.submit(self._parse, amounts)
+        if identifiers in self.layout.position:
+            self._repeats[identifiers] = meanwhile.submit(self._column(identifiers).repeats)
+        meanwhile.shutdown(wait=False)
 
     def require(self, *names: str) -> str:
         """The first of these columns that the table has. If there is none, that is an error, and it reads as empty."""
@@ -135,8 +146,7 @@ class Table:
 
     def try_numbers(self, name: str, limits: Limits | None = None) -> Numbers:
         """In our units. Nothing is refused here: `limits` only tell what the unit in a heading can mean."""
-        column, given = self.layout.column(name, numeric=True)
-        parsed = parse_numbers(column, self._source.decimal, lambda: self.layout.decimal_mark)
+        parsed, given = self._parsed.pop(name).result() if name in self._parsed else self._parse(name)
         bare, values = ~parsed.marked & ~given, parsed.values
         unit: str | None = self._source.units.get(name)
         unit = unit or self._unit_in_heading(name, values, bare, limits or Limits())
@@ -205,11 +215,14 @@ class Table:
         if name not in self.layout.errors and where.any():
             self.warnings.append(self._problem(np.flatnonzero(where), name, message))
 
+    def repeats(self, name: str) -> Mask:
+        """The cells that an earlier row has too."""
+        if name in self._repeats:
+            return self._repeats[name].result()
+        return self._column(name).repeats() if self.has(name) else np.zeros(len(self), dtype=bool)
+
     def warn_of_repeats(self, name: str) -> None:
-        if self.has(name):
-            self.warn(
-                self._column(name).repeats(), name, '"{}" is also on an earlier row. Both count: remove any copy.'
-            )
+        self.warn(self.repeats(name), name, '"{}" is also on an earlier row. Both count: remove any copy.')
 
     def reject_totals(self, name: str, amounts: Array, label: str) -> None:
         """Rows whose amount is the sum of others. Such a row is a total if it says so, or alone lacks a `label`."""
@@ -250,6 +263,10 @@ class Table:
             read_as={name: self._read_as.get(name, "text") for name in self.layout.position},
             totals=self._sums,
         )
+
+    def _parse(self, name: str) -> tuple[Numbers, Mask]:
+        column, given = self.layout.column(name, numeric=True)
+        return parse_numbers(column, self._source.decimal, lambda: self.layout.decimal_mark), given
 
     def _unit_in_heading(self, name: str, values: Array, bare: Mask, limits: Limits) -> str | None:
         """It applies only if the cells prove it: under `TMG (%)`, 2.5 is 2.5%, but 0.025 may be either."""
