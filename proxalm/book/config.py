@@ -7,7 +7,7 @@ import typing
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -19,7 +19,8 @@ from proxalm.book.sections import Source
 from proxalm.book.settings import FORMAT, Settings
 from proxalm.errors import InputError, suggest
 
-_NO_EFFECT_ON_MODELS = {"format", "name", "gates", "draft"}
+S = TypeVar("S", bound=BaseModel)
+_NO_EFFECT_ON_MODELS = {"format", "name", "gates", "draft", "history"}
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ class Config:
         return [(section, source) for section, source in found if source and source.file]
 
     def files(self) -> list[Path]:
-        return [self.path, *(self.locate(source) for _, source in self.sources())]
+        sources = [*(source for _, source in self.sources()), *filter(None, [self.settings.history])]
+        return [self.path, *map(self.locate, sources)]
 
     def fingerprints(self) -> dict[str, str]:
         """A hash for each section of its settings and its files' contents.
@@ -79,23 +81,35 @@ def read_config(location: str | Path, overrides: Mapping[str, Any] | None = None
         raise InputError(
             f"{location}: no book.toml here. Give the folder of a book, or make one with `proxalm init DIR`."
         )
-    try:
-        document = tomllib.loads(decode(read_bytes(path, path.name), path.name).replace("\r\n", "\n"))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path.name}: {error}. Put text and percentages in quotes, and write paths with /.") from None
+    return Config(path, read_settings(path, Settings, overrides), dict(overrides or {}))
+
+
+def read_settings(path: Path, model: type[S], overrides: Mapping[str, Any] | None) -> S:
+    """A file of settings that has a format and a name, as `book.toml` does."""
+    document = read_toml(path)
     if document.get("format", FORMAT) != FORMAT:
         raise InputError(
             f"{path.name}: format = {document['format']!r}, but this proxalm reads format {FORMAT}. "
             "Correct it, or upgrade proxalm."
         )
     document.setdefault("name", path.resolve().parent.name or "Book")
-    overrides = dict(overrides or {})
+    return validated(model, document, path.name, overrides or {})
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(decode(read_bytes(path, path.name), path.name).replace("\r\n", "\n"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path.name}: {error}. Put text and percentages in quotes, and write paths with /.") from None
+
+
+def validated(model: type[S], document: dict[str, Any], file: str, overrides: Mapping[str, Any]) -> S:
     for key, value in overrides.items():
         _override(document, key, value)
     try:
-        return Config(path, Settings.model_validate(document), overrides)
+        return model.model_validate(document)
     except ValidationError as error:
-        lines = dict.fromkeys(_describe(problem, path.name, overrides) for problem in error.errors())
+        lines = dict.fromkeys(_describe(problem, model, file, overrides) for problem in error.errors())
         raise InputError("\n".join(lines)) from None
 
 
@@ -132,12 +146,12 @@ def _override(document: dict[str, Any], key: str, value: Any) -> None:
     node[name] = value
 
 
-def _describe(problem: ErrorDetails, file: str, overrides: Mapping[str, Any]) -> str:
+def _describe(problem: ErrorDetails, model: type[BaseModel], file: str, overrides: Mapping[str, Any]) -> str:
     location = problem["loc"]
     key = ".".join(str(part + 1) if isinstance(part, int) else part for part in location)
     origin = "--set" if key and any(f"{name}.".startswith(f"{key}.") for name in overrides) else file
     if problem["type"] == "extra_forbidden":
-        return f'{origin}: unknown setting "{key}". {suggest(str(location[-1]), _keys_at(location[:-1]))}'
+        return f'{origin}: unknown setting "{key}". {suggest(str(location[-1]), _keys_at(model, location[:-1]))}'
     if problem["type"] == "missing":
         return f'{origin}: "{key}" is missing. Add it.'
     reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
@@ -151,8 +165,7 @@ def _describe(problem: ErrorDetails, file: str, overrides: Mapping[str, Any]) ->
     return f"{origin}: {key} = {problem['input']!r} cannot be used: {reason}.{hint}"
 
 
-def _keys_at(location: tuple[int | str, ...]) -> list[str]:
-    model: Any = Settings
+def _keys_at(model: Any, location: tuple[int | str, ...]) -> list[str]:
     for part in location:
         if isinstance(part, str) and part in model.model_fields:  # else it numbers a file, or names a custom factor
             annotation = model.model_fields[part].annotation

@@ -2,7 +2,9 @@
 
 import json
 import os
+import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -10,8 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from proxalm.book.policies import AGES, SCHEMA, SENIORITIES, read_policies
-from proxalm.book.reader.headings import unit_in
+from proxalm.book.reader.headings import amount_unit, unit_in
 from proxalm.book.reader.table import Table
+from proxalm.book.reader.text import plain
 from proxalm.book.sample import write_surroundings
 from proxalm.book.sections import Source
 from proxalm.book.writer import new_files, refuse_existing, write_bytes
@@ -19,6 +22,8 @@ from proxalm.errors import InputError
 from proxalm.results import Result
 
 _PREFIX = "synthetic_"
+# A mean, an earlier or a unit-linked reserve, or years left of something unnamed: near our names, and not them.
+_OTHER_THING = r"(^|_)(moy\w*|mean|average|unitaire|ouverture|opening|prec\w*|previous|n_1|uc)(_|$)|^duree_restante$"
 _RATES = {"guaranteed_rate": 0.2, "loading_rate": 0.2, "profit_share": 1}  # above this, a rate is in percent
 _SCALES: dict[str, tuple[str, ...]] = {"reserve": ("k€", "M€"), "premium": ("k€", "M€")}
 _SCALES |= dict.fromkeys(("age", "seniority", "term", "guarantee_years"), ("months",))
@@ -49,7 +54,8 @@ def draft(folder: str | Path, file: str | Path, *, sheet: str | None = None) -> 
     refuse_existing([folder / "book.toml"])
     source = Source(file=str(file), sheet=sheet)
     table = Table.read(file, source, SCHEMA)
-    guesses = _guesses(table)
+    guesses, rivals = _guesses(table), table.layout.rivals("reserve")
+    guesses |= {"reserve": table.layout.heading("reserve")} if rivals else {}
     source = source.model_copy(update={"columns": guesses})
     table = Table(table.layout.grid, source, SCHEMA)
     source = source.model_copy(update={"units": (units := _units(table))})
@@ -77,6 +83,10 @@ def draft(folder: str | Path, file: str | Path, *, sheet: str | None = None) -> 
         write_bytes("\n".join([head + lines[0], *lines[1:], "", rest]).encode(errors="replace"), staging / "book.toml")
 
     to_do = [f"Check valuation_date: {day} is a guess."]
+    to_do += [f'Check that "{heading}" is {name}.' for name, heading in guesses.items()]
+    to_do += [f"The file also has {', '.join(rivals)}: reserve is the euro fund's, at the valuation date."] * bool(
+        rivals
+    )
     to_do += [f"Check that {name} is in {unit}." for name, unit in units.items()]
     to_do += ["Check that sex 1 is male and 2 female."] * numbered
     to_do += _problems(table, day)
@@ -89,13 +99,14 @@ def _guesses(table: Table) -> dict[str, str]:
     alike = table.layout.look_alikes()
     times = Counter(alike.values())
     settled = [name for names in (AGES, SENIORITIES) if any(map(table.has, names)) for name in names]
-    return {name: heading for heading, name in alike.items() if times[name] == 1 and name not in settled}
+    sound = {heading: name for heading, name in alike.items() if not re.search(_OTHER_THING, plain(heading))}
+    return {name: heading for heading, name in sound.items() if times[name] == 1 and name not in settled}
 
 
 def _units(table: Table) -> dict[str, str]:
     units = {}
     for name in table.layout.position:
-        said = unit_in(table.layout.heading(name))
+        said = unit_in(table.layout.heading(name)) or amount_unit(table.layout.grid.titles)
         if name in _RATES and (table.try_numbers(name).values > _RATES[name]).any():
             units[name] = said if said in ("bp", "‰") else "%"
         elif said and said in _SCALES.get(name, ()):
@@ -104,7 +115,10 @@ def _units(table: Table) -> dict[str, str]:
 
 
 def _valuation_date(table: Table) -> date:
-    """The last year end; or the next, if a policy was issued since."""
+    """A month's end that the title gives. Else the last year end; or the next, if a policy was issued since."""
+    for day, month, year in re.findall(r"\b(2[89]|3[01])[-/.](\d\d)[-/.](20\d\d)\b", table.layout.grid.titles):
+        with suppress(ValueError):
+            return date(int(year), int(month), int(day))
     last = date(date.today().year - 1, 12, 31)
     issued = table.widened([]).dates("issue_date", needed=False) if table.has("issue_date") else np.empty(0)
     return last.replace(year=last.year + 1) if (issued > last.toordinal()).any() else last

@@ -11,6 +11,7 @@ from proxalm.book.curve import read_curve
 from proxalm.book.market_data import read_market_data
 from proxalm.book.model import Assets, Book, Curve, Fund, Reading
 from proxalm.book.mortality import read_mortality
+from proxalm.book.reader.files import refuse_pipe
 from proxalm.book.reader.problems import TableErrors
 from proxalm.book.reader.table import Schema, Table
 from proxalm.book.runs import read_runs
@@ -24,6 +25,8 @@ _USUAL_COVER = (1.0, 1.25)  # book assets over what is owed to policyholders
 
 def read_book(config: Config) -> Book:
     fund, runs, readings, warnings = None, None, list[Reading](), list[str]()
+    for _, source in config.sources():
+        refuse_pipe(config.locate(source), source.file)
     with ThreadPoolExecutor(1) as meanwhile:
         fingerprints = meanwhile.submit(config.fingerprints)
         if config.settings.runs:

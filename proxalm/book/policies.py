@@ -258,6 +258,7 @@ def _warn_of_disagreements(table: Table, policies: Policies, valuation_date: dat
 
 def _warn_of_suspect_values(table: Table, policies: Policies, age_column: str, seniority_column: str) -> None:
     table.warn_of_repeats("id")
+    table.warnings += table.layout.amount_doubts("reserve")
     table.warn(policies.age > 110, age_column, "{} makes the policyholder over 110. Check it.")
     table.warn(
         policies.seniority > policies.age + 1,
@@ -266,6 +267,9 @@ def _warn_of_suspect_values(table: Table, policies: Policies, age_column: str, s
     )
     table.warn(policies.guaranteed_rate > 0.05, "guaranteed_rate", "{} is a guarantee above 5%. Check its unit.")
     table.warn(policies.loading_rate > 0.03, "loading_rate", "{} is a loading above 3%. Check its unit.")
+    for name, least in (("guaranteed_rate", 5e-4), ("loading_rate", 2e-4)):
+        rate = getattr(policies, name)
+        table.warn((rate > 0) & (rate < least), name, f"{{}} is read as under {least:.2%}. Does the column mix units?")
     table.warn(policies.guaranteed_rate < 0, "guaranteed_rate", "{} is a negative guarantee. Check its sign.")
     table.warn(policies.profit_share < 0.5, "profit_share", "{} is a profit share under 50%. Is it a credited rate?")
     table.warn(policies.count == 0, "count", "the line has no policy, so it bears no per-policy expense. Check it.")

@@ -1,7 +1,7 @@
 """What the sections of `book.toml` are made of: kinds of number, and the way to name a table."""
 
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -37,6 +37,7 @@ class Section(BaseModel):
 class Source(Section):
     """Where a table is, and how its columns and codes map to ours."""
 
+    written_in: ClassVar[str] = "book.toml"  # where messages send the user
     file: str
     sheet: str | None = None
     columns: dict[str, str] = {}
@@ -45,3 +46,7 @@ class Source(Section):
     units: dict[str, Annotated[Literal["1", "%", "‰", "bp", "k€", "M€", "months"], YEAR_AS_TEXT]] = {}
     decimal: Literal[".", ","] | None = None
     date_order: Literal["day-first", "month-first"] | None = None
+
+    def only_dialect(self) -> Self:
+        """Without what it says of our columns."""
+        return self.model_copy(update={"columns": {}, "values": {}, "defaults": {}, "units": {}})

@@ -83,6 +83,13 @@ class RunsSource(Source):
     base: Number | dict[str, Number] = 0.0
 
 
+class HistorySource(Source):
+    """Past policies and their exits, for the error budget."""
+
+    start: date | None = None
+    end: date | None = None  # by default, the valuation date
+
+
 class Expenses(Section):
     per_policy: Amount = 0.0
     on_reserve: Charge = 0.0
@@ -213,6 +220,7 @@ class Settings(Section):
     mortality: MortalitySource | None = None
     lapses: LapseSource | None = None
     runs: RunsSource | None = None
+    history: HistorySource | None = None
     expenses: Expenses = Expenses()
     premiums: Premiums = Premiums()
     profit_sharing: ProfitSharing = ProfitSharing()

@@ -122,6 +122,7 @@ class Axis:
     format: str = "General"  # Excel's
     limits: tuple[float, float] | None = None
     names: Sequence[str] = ()  # in place of the numbers 0, 1, 2...
+    whole: bool = False  # its marks are whole numbers
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ def response_curves(words: Wording, target: str, responses: Mapping[str, Respons
     return d.Plots(
         words.say("{target}: response to each factor", target=words.long_name(target)),
         plots,
-        words.say("Change from the base case, with its 95% interval shaded. Each chart has its own scale."),
+        words.say("Change from the base case, with its 95% interval. Each chart has its own scale."),
     )
 
 
@@ -103,7 +103,7 @@ def beeswarm(words: Wording, target: str, overall: Overall, most: int) -> d.Plot
         d.Axis("", str, limits=(-0.6, len(names) - 0.4), names=[words.label(name) for name in names]),
         series,
         (5.6, 0.6 + 0.4 * len(names)),
-        words.say("A dot is a scenario: orange where the factor is low in its range, and blue where it is high."),
+        words.say("A dot is a scenario: pale where the factor is low in its range, and dark where it is high."),
     )
 
 
@@ -130,7 +130,7 @@ def reversal_blocks(words: Wording, r: Reversal) -> list[d.Block]:
         level=scale.level(r.reaches).text,
     )
     bars = [d.Bar(words.question({n: x}), share(say, abs(r.shares[n]))) for n, x in rounded_shocks(r).items()]
-    note = say("Each shock as a share of its range. Mild does not mean likely: this is not a probability.")
+    note = say("A bar is the share of its factor's range that a shock takes. Mild does not mean likely.")
     value = scale.level(r.value).text
     if words.outside:
         verdict = d.Text(say("There is no simulator to confirm it."), "note")

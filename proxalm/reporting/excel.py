@@ -11,7 +11,7 @@ import xlsxwriter
 from xlsxwriter.utility import quote_sheetname, xl_rowcol_to_cell
 
 from proxalm.reporting import document as d
-from proxalm.reporting.plots import BLUE, COLOURS, NAVY, ORANGE
+from proxalm.reporting.plots import BLUE, COLOURS, GREY, NAVY, ORANGE
 
 _FIRST_WIDTH, _WIDTH, _TEXT_COLUMNS = 44, 17, 6  # in characters, and how many columns a paragraph spans
 _WRAPPING = 1.05  # words do not fill their lines
@@ -41,6 +41,8 @@ def document_workbook(document: d.Document) -> bytes:
             for block in section.blocks:
                 sheet.row += 1
                 sheet.block(block, points)
+        if points.cache_info().currsize:
+            points().sheet.hide()
         cells = {key: address for sheet in sheets for key, address in sheet.keys.items()}
         for sheet in sheets:
             for row, column, figure, style in sheet.formulas:
@@ -108,7 +110,7 @@ class _Sheet:
             rows = [[s.label, *(cell for end in s.ends for cell in end or ("", ""))] for s in b.swings]
             self._table(["", "", b.sides[0], "", b.sides[1]], rows)
             shown = next(end[1].format for swing in b.swings for end in swing.ends if end)
-            self._bar_chart(top + 1, self.row - 1, {2: (b.sides[0], ORANGE), 4: (b.sides[1], BLUE)}, shown)
+            self._bar_chart(top + 1, self.row - 1, {2: (b.sides[0], GREY), 4: (b.sides[1], NAVY)}, shown)
         else:
             rows = [[label, *cells] for label, cells in zip(b.rows, b.cells, strict=True)]
             self._table([f"{b.down} ↓  {b.across} →", *b.columns], rows)
@@ -144,35 +146,40 @@ class _Sheet:
         chart = self._book.add_chart({"type": "bar"})
         for column, (name, colour) in columns.items():
             series = {"categories": self._cells(first, last, 0), "values": self._cells(first, last, column)}
-            chart.add_series(series | {"name": name or None, "fill": {"color": colour}, "gap": 50})
+            falls = {"invert_if_negative": True, "invert_if_negative_color": ORANGE} if colour == BLUE else {}
+            chart.add_series(series | falls | {"name": name or None, "fill": {"color": colour}, "gap": 50})
         chart.set_y_axis({"reverse": True, "label_position": "low", "interval_unit": 1})
         chart.set_x_axis({"num_format": shown, "major_gridlines": _GRID})
         self._insert(chart, len(columns) > 1, 5 + math.ceil(1.2 * (last - first + 1)))
 
     def _line_chart(self, plot: d.Plot, points: "_Sheet") -> None:
         chart = self._book.add_chart({"type": "scatter", "subtype": "straight"})
+        bands = [series for series in plot.series if series.upper is not None]
+        edges = [d.Series("band", s.x, y, label=s.label) for s in bands for y in (s.y, s.upper) if y is not None]
         lines = [series for series in plot.series if series.kind != "band"]
-        for at, series in enumerate(lines):
+        for at, series in enumerate([*lines, *edges]):
             top, known = points.row, np.isfinite(series.y)
             pairs = zip(series.x[known].tolist(), series.y[known].tolist(), strict=True)
             rows = [[d.Figure(x, "", plot.x.format), d.Figure(y, "", plot.y.format)] for x, y in pairs]
             points._table([plot.title, series.label or plot.y.label], rows, words=0)
             colour = COLOURS[at % len(COLOURS)]
             look: dict[str, Any] = {"line": {"color": colour, "width": 1.75}}
-            if series.kind == "points":
+            if series.kind == "band":
+                look = {"line": {"color": GREY, "width": 0.75, "dash_type": "dash"}}
+            elif series.kind == "points":
                 look = {"line": {"none": True}, "marker": {"type": "circle", "size": 4, "fill": {"color": colour}}}
             x, y = (points._cells(top + 1, points.row - 1, column) for column in (0, 1))
             chart.add_series(look | {"categories": x, "values": y, "name": [points.sheet.name, top, 1]})
         chart.set_x_axis({"label_position": "low", "num_format": plot.x.format})
         chart.set_y_axis({"label_position": "low", "num_format": plot.y.format, "major_gridlines": _GRID})
-        self._insert(chart, len(lines) > 1, 13)
+        self._insert(chart, len(lines) > 1, 13, range(len(lines), len(lines) + len(edges)))
 
     def _cells(self, first: int, last: int, column: int) -> list[object]:
         return [self.sheet.name, first, column, last, column]
 
-    def _insert(self, chart: Any, legend: bool, rows: int) -> None:
+    def _insert(self, chart: Any, legend: bool, rows: int, unnamed: Sequence[int] = ()) -> None:
         chart.set_title({"none": True})
-        chart.set_legend({"position": "top"} if legend else {"none": True})
+        chart.set_legend({"position": "top", "delete_series": list(unnamed)} if legend else {"none": True})
         chart.set_size({"width": _CHART_PIXELS, "height": rows * _ROW_PIXELS})
         self.sheet.insert_chart(self.row + 1, 0, chart)
         self.row += rows + 1

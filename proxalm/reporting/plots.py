@@ -13,9 +13,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from proxalm.reporting.document import Plot, Series
 
-BLUE, ORANGE, NAVY = "#2166ac", "#d9731a", "#14284b"
+BLUE, ORANGE, NAVY, GREY = "#2166ac", "#d9731a", "#14284b", "#9aa5b8"
 COLOURS = (BLUE, ORANGE, "#2e8b6f", "#8a5fb0", "#7a8494", "#b3261e")
-_SHADES = LinearSegmentedColormap.from_list("low to high", [ORANGE, "#cfd3da", BLUE])
+_SHADES = LinearSegmentedColormap.from_list("low to high", ["#c9d0dc", "#6f7f9c", NAVY])
 _MUTED, _RULE = "#566175", "#e3e7ee"
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "proxalm", "font.size": 8.5, "text.parse_math": False}
 _ONE_AT_A_TIME = threading.Lock()  # matplotlib's settings are global
@@ -60,7 +60,8 @@ def _dress(axes: Axes, plot: Plot) -> None:
         if axis.names:
             drawn.set_ticks(range(len(axis.names)), axis.names)
         else:
-            drawn.set_major_locator(MaxNLocator(round(ticks), steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
+            steps = [1, 2, 5, 10] if axis.whole else [1, 2, 2.5, 5, 10]
+            drawn.set_major_locator(MaxNLocator(round(ticks), steps=steps, min_n_ticks=3, integer=axis.whole))
             drawn.set_major_formatter(FuncFormatter(lambda value, _, show=axis.show: show(float(f"{value:.10g}"))))
     axes.set(xlim=plot.x.limits, ylim=plot.y.limits)
     (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()

@@ -1,7 +1,7 @@
 """The board report, as one HTML file or one workbook."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from proxalm.book.model import Book
@@ -62,7 +62,7 @@ def report(
         own += read_questions(Path(batch), surrogate._factors, list(book.runs.targets) if book.runs else ())
     _check_scenarios([name for name, _ in own])
     with progress_bars(progress):
-        evidence = gather(book, registry, surrogate, own)
+        evidence = replace(gather(book, registry, surrogate, own), other_files=[Path(batch)] if batch else [])
     words, dated = Wording.of(surrogate._factors, say), book.config.settings.valuation_date
     parts = (results.summary, results.sensitivities, results.drivers, results.scenarios)
     sections = [part(words, evidence) for part in (*parts, basis.trust, basis.sources, results.all_figures)]

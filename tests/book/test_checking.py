@@ -65,3 +65,26 @@ def test_a_draft_does_not_choose_between_two_candidates(tmp_path):
     (file := tmp_path / "p.csv").write_text("age,seniority,PM ouverture,PM clôture\n50,1,10,11\n", encoding="utf-8")
     drafted = proxalm.draft(tmp_path, file)
     assert "reserve" not in drafted.columns and 'no column "reserve"' in " ".join(drafted.to_do)
+
+
+@pytest.mark.parametrize(
+    ("policies", "warning"),
+    [
+        ("age;seniority;PM;TMG (%)\n50;1;10;2,5\n50;1;10;0,025\n", "Does the column mix units?"),
+        ("Montants en k€\nage;seniority;PM\n50;1;10\n", "the file speaks of k€"),
+        ("age;seniority;PM;PM UC;PM Euro\n50;1;10;4;6\n", "though the file also has PM UC, PM Euro"),
+    ],
+)
+def test_a_reserve_or_a_rate_that_may_be_another_is_doubted(tmp_path, policies, warning):
+    assert warning in " ".join(proxalm.check(write_book(tmp_path, policies=policies)).warnings)
+
+
+def test_a_draft_reads_the_title_and_notices_rows_on_another_sheet(tmp_path):
+    with pd.ExcelWriter(file := tmp_path / "p.xlsx") as sheets:
+        rows = [["Au 30/06/2024, en k€", "", "", ""], ["age", "seniority", "PM", "Durée restante"], [50, 1, 10, 5]]
+        for name, cells in {"Contrats": rows, "Suite": rows[2:]}.items():
+            pd.DataFrame(cells).to_excel(sheets, sheet_name=name, header=False, index=False)
+    assert proxalm.draft(tmp_path, file).unused == ("Durée restante",)
+    book = proxalm.load_book(tmp_path)
+    assert (str(book.config.settings.valuation_date), book.fund.policies.reserve[0]) == ("2024-06-30", 10_000)
+    assert 'sheet "Suite" looks like more rows' in " ".join(book.warnings)

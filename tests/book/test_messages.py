@@ -35,6 +35,8 @@ TABLE_ERRORS = [
     ({"policies": "age,seniority,PM (k€)\n50,3,1\n"}, 'columns = { reserve = "PM (k€)" }'),
     ({"policies": (",2,,3,", ",2,NA,3,")}, '"NA" is not a number. Correct it. If it means empty'),
     ({"mortality": "age,lx\n18,90\n19,0\n20,80\n"}, 'row 3, column "lx": the cell is empty inside'),
+    ({"policies": TABLES["policies"] + "Source: our system,,,,,,,,,\n"}, "row 6: only one cell is filled"),
+    ({"policies": "0;1;2\n1;1,5;1,25\n"}, 'no column "reserve" among 0, 1, 2'),
     ({"policies": "age,seniority,reserve\n"}, "policies.csv: there is no row"),
     ({"policies": ""}, "policies.csv: the file is empty"),
     ({"policies": b"PK\x03\x04 cut short"}, "policies.csv: cannot be opened as a workbook"),

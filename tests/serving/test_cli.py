@@ -51,10 +51,20 @@ def test_a_batch_answers_each_row_as_ask_does(cli, trained, tmp_path):
     assert list(written.name + " " + written.source) == ["Crash surrogate", "row 3 surrogate", "row 4 simulator"]
 
 
+def test_a_batch_takes_labels_units_in_headings_and_remarks(cli, trained, tmp_path):
+    (tmp_path / "q.csv").write_text(
+        "Nom;Actions (%);Interest rates (bp);Commentaire\nA;-20;-;x\nB;-0,5%;50;\nSource;;;\n"
+    )
+    result = cli("ask", trained.folder, "--batch", tmp_path / "q.csv", "--json")
+    assert [a["shocks"] for a in result.json["answers"]] == [{"equity": -0.2}, {"equity": -0.005, "rates": 0.005}, {}]
+    assert "row 4" in result.err and "the row has no shock" in result.err
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
         ("equity,rats\n0,0\n", 'Did you mean "rates"?'),
+        ("Equity (%)\n-20\n-0.5\n", 'row 3, column "Equity (%)": -0.5 may be a decimal, or in %'),
         ("equity\n0\n-20\n", 'row 3, column "equity": a shock of -2000%'),
     ],
 )

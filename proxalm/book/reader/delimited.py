@@ -96,7 +96,8 @@ def _layout(lines: list[str], names: Collection[str], label: str) -> tuple[str, 
         for rows in split.values():
             check_shape(0, max(map(len, rows)), label)
         found = {d: find_header(rows, names) for d, rows in split.items()}
-        delimiter = max(found, key=lambda d: found[d][0])
+        # Decimal commas split a row into as many cells as its real separator does.
+        delimiter = max(found, key=lambda d: (found[d][0][0], found[d][0][1] * (1 if d == "," else 1.5)))
         (_, width), at = found[delimiter]
         first, last = _quoted_lines(lines, at)
         header = [" ".join(cell.split()) for cell in next(_records("\n".join(lines[first : last + 1]), delimiter), [])]

@@ -37,10 +37,14 @@ def read_bytes(path: Path, label: str) -> bytes:
     return unpacked.getvalue()
 
 
-def add_to_hash(digest: "hashlib._Hash", path: Path, label: str) -> None:
+def refuse_pipe(path: Path, label: str) -> None:
     """For a file of a book, which is read more than once."""
     if path.is_fifo():
         raise InputError(f"{label}: a pipe can be read only once. Save the table in a file.")
+
+
+def add_to_hash(digest: "hashlib._Hash", path: Path, label: str) -> None:
+    refuse_pipe(path, label)
     with _open(path, label) as file:
         while block := file.read(_BLOCK):
             digest.update(block)

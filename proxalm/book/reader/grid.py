@@ -87,25 +87,26 @@ class Grid:
     form: str = ""  # the kind of file, in words
     notes: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)  # errors: their rows are not among the records
+    titles: str = ""  # what stands above the header
 
     def take(self, rows: Mask) -> Self:
         return replace(self, columns=[column.take(rows) for column in self.columns], rows=self.rows[rows])
 
+    def could_hold(self, row: Sequence[Any]) -> bool:
+        """Whether it looks like one of this table's records."""
+        cells, width = [text for cell in row if (text := cell_text(cell))], sum(map(bool, self.header))
+        return len(cells) >= 0.6 * width and sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= max(2, width / 3)
+
     def under_titles(self, titles: Sequence[Sequence[Any]]) -> Self:
         """Rows above the header are not read, so any that look like records are reported."""
-        width = sum(map(bool, self.header))
         texts = [[text for cell in row if (text := cell_text(cell))] for row in titles]
-        rows = [
-            row
-            for row, cells in enumerate(texts, 1)
-            if len(cells) >= 0.6 * width and sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= max(2, width / 3)
-        ]
-        if rows:
+        if rows := [row for row, cells in enumerate(titles, 1) if self.could_hold(cells)]:
             message = "it looks like a record, but is above the header and not read. Move it down, or delete it."
             (self.faults if rows[1:] else self.notes).append(
                 Problem.of(self.label, "", row_numbers(rows), None, message)
             )
-        return replace(self, form=self.form + f", header on row {len(titles) + 1}" * bool(titles))
+        form = self.form + f", header on row {len(titles) + 1}" * bool(titles)
+        return replace(self, form=form, titles=" ".join(cell[:200] for cells in texts for cell in cells))
 
 
 def cell_text(cell: Any) -> str:

@@ -21,7 +21,7 @@ _TYPES = {"mt", "mnt", "montant", "cd", "code", "lib", "libelle", "taux", "numer
 _UNITS = {
     "‰": r"‰|pour mille|per mille",
     "%": r"%|\bpct\b|pour ?cent|per ?cent",
-    "bp": r"\bbps?\b",
+    "bp": r"\bbps?\b|\((en )?pb\)",
     "k€": r"\bk ?(€|eur)|millier|thousand",
     "M€": r"\bm ?(€|eur)|million",
     "months": r"\b(mois|months?|mth)\b",
@@ -81,3 +81,7 @@ def look_alike(heading: str, schema: Schema) -> str | None:
 def unit_in(heading: str) -> str | None:
     words = heading.lower().replace("_", " ")
     return next((unit for unit, pattern in _UNITS.items() if re.search(pattern, words)), None)
+
+
+def amount_unit(text: str) -> str | None:
+    return next((unit for unit in ("k€", "M€") if re.search(_UNITS[unit], text.lower())), None)

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from proxalm.arrays import Mask
 from proxalm.book.reader.dates import date_order
 from proxalm.book.reader.grid import Column, Grid, cell_text
-from proxalm.book.reader.headings import Headings, Schema, look_alike
+from proxalm.book.reader.headings import Headings, Schema, amount_unit, look_alike
 from proxalm.book.reader.numbers import decimal_mark
 from proxalm.book.sections import Source
 from proxalm.book.units import parse_size
@@ -25,7 +25,7 @@ class Layout:
         self.errors: dict[str, str] = {}  # of the columns that cannot be found
         for option in ("columns", "values", "defaults", "units"):
             for name in getattr(source, option).keys() - schema.keys():
-                where = f'book.toml, "{option}" of {grid.label}'
+                where = f'{source.written_in}, "{option}" of {grid.label}'
                 raise InputError(f'{where}: proxalm has no column "{name}". {suggest(name, schema)}')
         self.position = self._locate(Headings(grid.header))
 
@@ -51,19 +51,38 @@ class Layout:
 
     def missing(self, names: tuple[str, ...]) -> str:
         near = [(heading, name) for heading, name in self.look_alikes().items() if name in names]
-        heading, name = near[0] if near else ("your heading", names[0])
+        heading, name = near[0] if len(near) == 1 else ("your heading", names[0])
         wanted, known = " or ".join(f'"{n}"' for n in names), ", ".join(h[:40] for h in self.grid.header[:40] if h)
         return (
             f"{self.grid.label}: no column {wanted} among {known}. Add it, "
-            f'or name yours in book.toml: columns = {{ {name} = "{heading}" }}.'
+            f'or name yours in {self.source.written_in}: columns = {{ {name} = "{heading}" }}.'
         )
+
+    def rivals(self, name: str) -> list[str]:
+        """The unused headings that look like a column that we did find."""
+        return [h for h in self.unused()[:200] if name in self.position and look_alike(h, {name: self.schema[name]})]
+
+    def amount_doubts(self, name: str) -> list[str]:
+        """Whether the column found is the right one, and in the right unit."""
+        where, doubts = f'{self.grid.label}, column "{self.heading(name)}"', []
+        if name not in self.source.columns and (rivals := self.rivals(name)):
+            doubts.append(
+                f'{where}: it is taken as "{name}", though the file also has {", ".join(rivals)}. '
+                f'Confirm the right one in {self.source.written_in}: columns = {{ {name} = "..." }}.'
+            )
+        if name not in self.source.units and (unit := amount_unit(self.grid.titles)):
+            doubts.append(
+                f"{where}: the file speaks of {unit}, but the cells are taken as they stand. "
+                f'In {self.source.written_in}, set units = {{ {name} = "{unit}" }} to convert them, or "1" to confirm.'
+            )
+        return doubts
 
     def doubts(self, assumed: dict[str, str]) -> list[str]:
         """About the columns that are not used. `assumed` holds what stands for those that are absent."""
-        label = self.grid.label
+        label, where = self.grid.label, self.source.written_in
         doubts = [
             f'{label}: column "{heading}" is not used, but looks like "{name}". '
-            f'If it is, say so in book.toml: columns = {{ {name} = "{heading}" }}.'
+            f'If it is, say so in {where}: columns = {{ {name} = "{heading}" }}.'
             for heading, name in self.look_alikes().items()
         ]
         unused = [*self.unused(), *(f"column {at}, which has no heading" for at in self.unnamed())]
@@ -71,7 +90,7 @@ class Layout:
             doubts.append(
                 f"{label}: for want of a column, {', '.join(f'{name} = {x}' for name, x in assumed.items())}; yet "
                 f"these columns are not used: {', '.join(unused[:_MOST_NAMED])}. "
-                'In book.toml, map yours with "columns", or confirm with "defaults".'
+                f'In {where}, map yours with "columns", or confirm with "defaults".'
             )
         return doubts
 
@@ -112,7 +131,8 @@ class Layout:
             if not self._settle(name, headings.mapped(mapped), found):
                 choices = suggest(mapped, filter(None, self.grid.header))
                 self.errors[name] = (
-                    f'{self.grid.label}: no column "{mapped}", which book.toml names for "{name}". {choices}'
+                    f'{self.grid.label}: no column "{mapped}", which {self.source.written_in} names for "{name}". '
+                    + choices
                 )
         taken = set(found.values())
         for name, aliases in self.schema.items():

@@ -53,7 +53,7 @@ class Table:
         self.warnings, self.errors = list(grid.notes), list(grid.faults)  # about more than some cells of a column
         self.layout = Layout(grid, source, schema)
         self.has, self.unused = self.layout.has, self.layout.unused
-        self._source = source
+        self._source, self._where = source, source.written_in
         self._rejected: list[tuple[Ints, str, Message]] = []
         self._totals = np.zeros(len(self), dtype=bool)
         self._assumed: dict[str, str] = {}
@@ -69,7 +69,10 @@ class Table:
 
     def widened(self, headings: Sequence[str]) -> "Table":
         """The same table, with some of the file's own headings readable as columns."""
-        return Table(self.layout.grid, self._source, {**self.layout.schema, **dict.fromkeys(headings, ())})
+        return self.under({**self.layout.schema, **dict.fromkeys(headings, ())})
+
+    def under(self, schema: Schema) -> "Table":
+        return Table(self.layout.grid, self._source, schema)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -119,7 +122,7 @@ class Table:
         self.reject(
             (codes == "")[at] & ~empty,
             name,
-            f'"{{}}" is not one of {", ".join(meanings)}. Correct it, or translate it with "values" in book.toml.',
+            f'"{{}}" is not one of {", ".join(meanings)}. Correct it, or translate it with "values" in {self._where}.',
         )
         pairs = [code if code == text else f"{text} as {code}" for text, code in zip(texts, codes, strict=True) if code]
         self._read_as[name] = ", ".join(sorted(pairs)[:8])
@@ -161,22 +164,23 @@ class Table:
 
     def reject_unread(self, name: str, parsed: Numbers, where: Mask | bool = True) -> None:
         if (invalid := parsed.invalid & where).any():
-            blank = np.asarray(pc.is_in(pc.utf8_lower(self._column(name).text), _NO_VALUE))
-            fix = f'Correct it. If it means empty, say so in book.toml: values = {{ {name} = {{ "..." = "" }} }}.'
+            blank = self.says_no_value(name)
+            fix = f'Correct it. If it means empty, say so in {self._where}: values = {{ {name} = {{ "..." = "" }} }}.'
             self.reject(invalid & blank, name, f'"{{}}" is not a number. {fix}')
             self.reject(invalid & ~blank, name, '"{}" is not a number. Correct the cell.')
         self.reject(
             parsed.ambiguous & where,
             name,
             '"{}" reads with a decimal mark or with a thousands mark. '
-            'Say which mark is the decimal one in book.toml: decimal = "," or decimal = ".".',
+            f'Say which mark is the decimal one in {self._where}: decimal = "," or decimal = ".".',
         )
 
     def check(self, name: str, values: Array, limits: Limits) -> Array:
         """The values, with NaN for those refused."""
         low, fix = "is negative" if limits.low == 0 else f"is below {limits.low:g}", "Correct the cell."
         if limits.is_rate:
-            fix = f'Rates are decimals: write 2.5% as 0.025 or 2.5%, or set units = {{ {name} = "%" }} in book.toml.'
+            fix = "Rates are decimals: write 2.5% as 0.025 or 2.5%, "
+            fix += f'or set units = {{ {name} = "%" }} in {self._where}.'
         below, above = values < limits.low, values > limits.high
         broken = (values > np.floor(values)) & ~below & ~above if limits.whole else np.zeros_like(below)
         self.reject(below, name, f"{{}} {low}. {fix if limits.low else 'Correct the cell.'}")
@@ -189,11 +193,16 @@ class Table:
         column = self._column(name)
         parsed = parse_dates(column, self._source.date_order, lambda: self.layout.date_order)
         self.reject(column.empty & needed, name, "the cell is empty. Fill it in.")
-        self.reject(parsed.invalid & needed, name, '"{}" is not a date. Write it as 2025-12-31 or 31/12/2025.')
+        if (invalid := parsed.invalid & needed).any():
+            short = np.asarray(pc.match_substring_regex(column.text, r"^\d\d?[-/.]\d\d?[-/.]\d\d$"))
+            self.reject(
+                invalid & short, name, '"{}" is not a date: its year could be of either century. Give four digits.'
+            )
+            self.reject(invalid & ~short, name, '"{}" is not a date. Write it as 2025-12-31 or 31/12/2025.')
         self.reject(
             parsed.ambiguous & needed,
             name,
-            '"{}" reads day first or month first. Say which in book.toml: date_order = "day-first".',
+            f'"{{}}" reads day first or month first. Say which in {self._where}: date_order = "day-first".',
         )
         if half_converted(column):
             self.warnings.append(
@@ -206,6 +215,11 @@ class Table:
 
     def empty(self, name: str) -> Mask:
         return self._column(name).empty
+
+    def says_no_value(self, name: str) -> Mask:
+        """The cells that hold NA, null or their like."""
+        texts, at = self._column(name).distinct
+        return np.asarray(pc.is_in(pc.utf8_lower(texts), _NO_VALUE))[at]
 
     def reject(self, where: Mask, name: str, message: Message) -> None:
         if name not in self.layout.errors and where.any():
@@ -235,7 +249,11 @@ class Table:
         self.warn(sums & ~sure & (np.count_nonzero(amounts) > 3), name, message)
 
     def raise_problems(self) -> None:
-        """A row of totals is reported as that, and not for each of its cells."""
+        if errors := self.problems():
+            raise TableErrors.of(errors, self.warnings)
+
+    def problems(self) -> list[str]:
+        """The errors so far. A row of totals is reported as that, and not for each of its cells."""
         faults = np.zeros(len(self), dtype=np.int16)
         for rows, _, _ in self._rejected:
             faults[rows] += 1
@@ -243,10 +261,12 @@ class Table:
         total = self._totals | totals.labelled(self.layout.grid, faults > 1)
         errors = [*self.layout.errors.values(), *self.errors]
         errors += [Problem.of(self.label, "", self.rows[total], None, TOTAL_ROW)] if total.any() else []
+        if note := totals.ends_with_note(self.layout.grid) and faults[-1] > 2 and not total[-1]:
+            message = "only one cell is filled, so it looks like a note. Delete it, or complete the row."
+            errors.append(Problem.of(self.label, "", self.rows[-1:], None, message))
+        total[-1] |= note
         left = [(rows[~total[rows]], name, message) for rows, name, message in self._rejected]
-        errors += [self._problem(rows, name, message) for rows, name, message in left if len(rows)]
-        if errors:
-            raise TableErrors.of(errors, self.warnings)
+        return errors + [self._problem(rows, name, message) for rows, name, message in left if len(rows)]
 
     def finish(self) -> Reading:
         """Raise the problems found, or else say how the file was understood."""
@@ -280,7 +300,7 @@ class Table:
             return unit
         self.warnings.append(
             f'{self.label}, column "{heading}": the heading says {unit}, but the cells are taken as they stand. '
-            f'In book.toml, set units = {{ {name} = "{unit}" }} to convert them, or "1" to confirm.'
+            f'In {self._where}, set units = {{ {name} = "{unit}" }} to convert them, or "1" to confirm.'
         )
         return None
 

@@ -52,3 +52,9 @@ def _largest(amounts: Array) -> Mask:
 def _equal(total: Array, parts: Array, count: int) -> Mask:
     """But for each part's rounding to the cent, and the total's to the unit."""
     return (total != 0) & (np.abs(total - parts) <= np.minimum(0.5 + 0.005 * np.sqrt(count), 1e-3 * np.abs(total)))
+
+
+def ends_with_note(grid: Grid) -> bool:
+    """Whether the last row has only one cell, of several words."""
+    cells = [text for column in grid.columns if (text := column.at(np.array([len(grid.rows) - 1]))[0].as_py())]
+    return len(cells) == 1 and " " in cells[0]

@@ -60,12 +60,17 @@ class Workbook:
         if len(likely) > 1:
             raise InputError(
                 f"{self.label}: several sheets could hold the table ({', '.join(likely)}). "
-                'Name one with sheet = "..." in book.toml.'
+                'Name one: sheet = "..." in book.toml, --sheet with init, or --map sheet=... in a study.'
             )
         cells, at = sheets[likely[0]], headers[likely[0]][1]
         label = f'{self.label}, sheet "{likely[0]}"' if len(self.sheets) > 1 else self.label
         check_shape(len(cells), len(cells[at]), label)
         grid = replace(sheet_grid(label, cells[at], cells[at + 1 :], at + 2), form="Workbook")
+        for name, other in sheets.items():
+            if other and name != likely[0] and len(other[0]) == len(cells[at]) and grid.could_hold(other[0]):
+                grid.notes.append(
+                    f'{label}: sheet "{name}" looks like more rows, and is not read. If so, join the two.'
+                )
         if self._archive and not self._archive.is_xlsx and any("" in row for row in cells[at + 1 :]):
             grid.notes.append(f"{label}: in this format, errors such as #N/A read as empty cells. Save it as xlsx.")
         return grid.under_titles(cells[:at])

@@ -1,6 +1,7 @@
 """The sections that say how far the results can be trusted, and where they came from."""
 
 import hashlib
+import re
 from datetime import UTC, datetime
 
 from proxalm.book.reader.files import read_bytes
@@ -23,7 +24,9 @@ def trust(words: Wording, e: Evidence) -> d.Section:
     blocks: list[d.Block] = [d.Text(say("The model meets the accuracy gates set for this book."), "success")]
     if v.failed_gates:
         blocks = [d.Text(say("The model misses accuracy gates set for this book."), "warning")]
-        blocks += [d.Text(gate, "note") for gate in v.failed_gates]
+        blocks += [
+            d.Text(re.sub(r"the (.*) of gates\.\w+$", r"the limit of \1.", gate), "note") for gate in v.failed_gates
+        ]
     if v.stale:
         blocks.append(d.Text(say("That was measured on the book as it was. The model is stale."), "warning"))
     blocks.append(d.Table(say("Accuracy of the instant model"), columns, rows, note=note))
@@ -111,8 +114,9 @@ def _facts(words: Wording, e: Evidence) -> list[tuple[str, d.Cell]]:
 def _files(words: Wording, e: Evidence) -> d.Table:
     say, config = words.say, e.book.config
     names = [config.path.name, *(source.file for _, source in config.sources())]
+    names += [config.settings.history.file] if config.settings.history else []
     rows = [
         [name, hashlib.sha256(read_bytes(path, name)).hexdigest()[:_HASH_DIGITS]]
-        for name, path in dict(zip(names, config.files(), strict=True)).items()
+        for name, path in (dict(zip(names, config.files(), strict=True)) | {p.name: p for p in e.other_files}).items()
     ]
     return d.Table(say("Input files"), [say("File"), say("Start of its SHA-256 checksum")], rows, words=2)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
 
@@ -54,6 +55,7 @@ class Evidence:
     test_runs: pd.DataFrame
     valuation: Valuation | None
     solvency: Solvency | None
+    other_files: Sequence[Path] = ()  # read beside the book's
 
     @property
     def cases(self) -> list[Case]:

@@ -28,6 +28,8 @@ def findings(words: Wording, e: Evidence) -> list[tuple[str, str]]:
 
 def case_name(words: Wording, e: Evidence, case: Case) -> str:
     preset = any(case is other for other in e.ready_made)
+    if preset and any(words.say(case.name) == own.name for own in e.own):
+        return words.say("{name} (ready-made)", name=words.say(case.name))
     return words.say(case.name) if preset else case.name or words.question(case.answer.shocks)
 
 

@@ -38,9 +38,12 @@ def sign_in_page(request: Request) -> Response:
     return render("sign-in.html", 401, say=language_of(request))
 
 
-def _view(template: str, screen: Screen, **values: Any) -> Response:
+async def _view(template: str, screen: Screen, **values: Any) -> Response:
     words, edition, surrogate = screen.words, screen.visit.edition, screen.visit.surrogate
     notices: list[Block] = [*stale_warning(words, surrogate), *(Text(text, "warning") for text in edition.troubles)]
+    if any(v.failed_gates for v in (await edition.history()).versions if v.version == surrogate.version):
+        advice = words.say("Check any figure that matters on the simulator.") * (not words.outside)
+        notices.append(Text(f"{words.say('The model misses accuracy gates set for this book.')} {advice}", "warning"))
     return render(
         template,
         screen=screen,
@@ -72,7 +75,9 @@ async def what_if(request: Request) -> Response:
     ]
     groups, first = slider_groups(words, space, screen.shocks()), screen.visit.surrogate.targets[0]
     meanings = blocks_html([terms(words, screen.visit.surrogate.targets)])
-    return _view("what-if.html", screen, groups=groups, presets=presets, target=screen.target(first), terms=meanings)
+    return await _view(
+        "what-if.html", screen, groups=groups, presets=presets, target=screen.target(first), terms=meanings
+    )
 
 
 @router.get("/drivers")
@@ -86,7 +91,7 @@ async def drivers_view(request: Request) -> Response:
     )
     screen.visit.log({"target": target}, {name: r.deltas[[0, -1]].tolist() for name, r in responses.items()})
     scale, level = Scale(words, target, abs(base)), drivers.breaking_point(model, target, base)
-    return _view(
+    return await _view(
         "drivers.html",
         screen,
         target=target,
@@ -112,7 +117,7 @@ async def models_view(request: Request) -> Response:
     moves = [version_blocks.promotions_table(words.say, history.promotions)] * bool(history.promotions)
     numbers = [v.version for v in history.versions]
     pair = [shown, max((n for n in numbers if n != shown), default=shown)]
-    return _view(
+    return await _view(
         "models.html",
         screen,
         target=target,

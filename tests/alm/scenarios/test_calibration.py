@@ -43,7 +43,7 @@ def test_the_public_surface_is_fitted_on_its_own_days_curve(tmp_path, public_dat
     quotes = {(quote.expiry, quote.tenor): quote.market for quote in report.calibration.quotes}
     assert (len(quotes), quotes[1, 1], quotes[5, 5], quotes[10, 10]) == (121, 0.003543, 0.007443, 0.007611)
     assert report.passed and report.calibration.rmse < rmse
-    assert any("left out (32 more rows)" in warning for warning in report.warnings)
+    assert any("left out (32 more rows: " in warning for warning in report.warnings)
 
 
 @pytest.mark.parametrize(

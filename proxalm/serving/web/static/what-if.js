@@ -16,7 +16,7 @@ class Slider {
 
   // What is not a number goes to the server as it is, which says so in place of an answer.
   #typed() {
-    const number = this.box.value.trim() ? readNumber(this.box.value) : this.base;
+    const number = this.box.value.trim() ? readNumber(this.box.value.replace(this.unit, "")) : this.base;
     if (number !== null) return this.set(number);
     this.size = `${this.box.value}?`;
     this.box.ariaInvalid = "true";
