@@ -25,6 +25,7 @@ benchmark: .venv/.benchmarks
 	$(BIN)/python -m benchmarks.trust
 	$(BIN)/python -m benchmarks.serving
 	$(BIN)/python -m benchmarks.reading
+	$(BIN)/python -m benchmarks.studies
 
 .venv/.product: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -5,6 +5,8 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,6 +40,12 @@ def command(*arguments: object) -> Run:
         raise RuntimeError(f"{line} failed")
     peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return Run(json.loads(printed), wall, usage.ru_utime + usage.ru_stime, peak / 1e9)
+
+
+def in_a_process(work: Callable[..., None], *arguments: object) -> None:
+    """A command's peak memory starts from that of its parent, which must therefore stay small."""
+    with ProcessPoolExecutor(1) as pool:
+        pool.submit(work, *arguments).result()
 
 
 class Report:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from proxalm.features.valuing import value
     from proxalm.serving.demo import demo
     from proxalm.serving.report import report
+    from proxalm.serving.study.running import study
     from proxalm.training.proposals import design
 
 __version__ = VERSION
@@ -40,6 +41,7 @@ __all__ = [
     "report",
     "scenarios",
     "scr",
+    "study",
     "train",
     "value",
     "versions",
@@ -61,6 +63,7 @@ _MODULES = {
     "report": "serving.report",
     "scenarios": "features.scenario_checks",
     "scr": "features.solvency",
+    "study": "serving.study.running",
     "train": "experiments.tracking",
     "value": "features.valuing",
     "versions": "experiments.promotion",

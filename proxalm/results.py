@@ -23,4 +23,6 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if hasattr(value, "item"):  # one of numpy's scalars
+        return value.item()
     return str(value) if isinstance(value, date | PurePath) else value

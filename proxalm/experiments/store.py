@@ -26,11 +26,14 @@ class Store:
     server: str | None  # a team's tracking server, which then holds the runs and models
 
     @classmethod
+    def named(cls, name: str, folder: str | Path) -> "Store":
+        name = re.sub(r"[/:\\']", "-", name)  # MLflow refuses these in a name
+        return cls(Path(folder).resolve(), name, os.environ.get("MLFLOW_TRACKING_URI") or None)
+
+    @classmethod
     def of(cls, config: Config, folder: str | Path | None) -> "Store":
-        name = re.sub(r"[/:\\']", "-", config.settings.name)  # MLflow refuses these in a name
-        server = os.environ.get("MLFLOW_TRACKING_URI") or None
-        store = cls(Path(folder or config.folder / ".proxalm").resolve(), name, server)
-        if folder is None and server is None:
+        store = cls.named(config.settings.name, folder or config.folder / ".proxalm")
+        if folder is None and store.server is None:
             # A book's own store holds no other book, so its models stay with it when it is renamed.
             names = store.query("SELECT name FROM registered_models")
             if len(names) == 1:

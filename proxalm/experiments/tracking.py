@@ -4,16 +4,16 @@ import json
 import logging
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
 from proxalm.book.model import Book
 from proxalm.experiments.artifacts import summary, write_artifacts
 from proxalm.experiments.client import connect, mlflow
 from proxalm.experiments.gates import failed_gates
 from proxalm.experiments.promotion import login
+from proxalm.experiments.runs import log_trials, log_values, open_experiment
 from proxalm.experiments.store import Store
 from proxalm.experiments.versions import CHAMPION, INPUTS_TAG, MODEL_PATH, TARGETS_TAG, metric_key
 from proxalm.features.loading import as_book
@@ -28,7 +28,6 @@ from proxalm.training.validation import Metrics
 
 log = logging.getLogger(__name__)
 _RUNS = 2400
-_EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}  # or its pages open as for a chatbot
 
 
 @dataclass(frozen=True)
@@ -81,10 +80,7 @@ def train(
         )
     space, place = outside_space(book) if book.runs else model_space(book), Store.of(book.config, store)
     with runner_for(None if book.runs else scheduler) as runner:
-        place.create()
-        # Before the long part, so that a bad store fails at once.
-        with place.locked(), place.creating_database(), connect(place) as client:
-            experiment = _experiment(client, place)
+        experiment = open_experiment(place, place.model_name)  # before the long part, so a bad store fails at once
         labeller = Labeller(place.labels, runner)
         with progress_bars(progress):
             models = fit_outside(book, space, plan) if book.runs else fit(book, space, plan, labeller)
@@ -117,17 +113,6 @@ def train(
     )
 
 
-def _experiment(client: mlflow.MlflowClient, store: Store) -> str:
-    if not store.server:
-        store.relocate()
-    experiment = client.get_experiment_by_name(store.model_name)
-    if experiment is None:
-        return client.create_experiment(store.model_name, store.artifact_location, _EXPERIMENT_TAGS)
-    if experiment.lifecycle_stage == "deleted":
-        client.restore_experiment(experiment.experiment_id)
-    return experiment.experiment_id
-
-
 def _log_run(
     client: mlflow.MlflowClient, experiment: str, book: Book, fitted: Fitted, started: float
 ) -> mlflow.entities.RunInfo:
@@ -154,27 +139,13 @@ def _log_run(
         parameters |= {
             f"{metric_key(name)}.{key}": value for key, value in (tuned.best.params if tuned else {}).items()
         }
-        for trial in tuned.trials if tuned else ():
-            child_tags = {"mlflow.parentRunId": run.run_id, "target": name, "state": trial.state.name.lower()}
-            child = client.create_run(experiment, tags=child_tags, run_name=f"{name} trial {trial.number}").info
-            score = {} if trial.value is None else {f"tuning_rmse_{unit}".rstrip("_"): trial.value / size}
-            _log(client, child.run_id, trial.params, score)
-            client.set_terminated(child.run_id)
-    _log(client, run.run_id, parameters, metrics)
+        log_trials(client, run, name, tuned.trials if tuned else (), f"tuning_rmse_{unit}".rstrip("_"), size)
+    log_values(client, run.run_id, parameters, metrics)
     with tempfile.TemporaryDirectory() as scratch:
         write_artifacts(fitted, book.config, Path(scratch) / "artifacts", Path(scratch))
         client.log_artifacts(run.run_id, str(Path(scratch) / "artifacts"))
     client.set_terminated(run.run_id)
     return run
-
-
-def _log(client: mlflow.MlflowClient, run_id: str, parameters: Mapping[str, Any], metrics: Metrics) -> None:
-    now = int(1000 * time.time())
-    client.log_batch(
-        run_id,
-        metrics=[mlflow.entities.Metric(metric_key(name), value, now, 0) for name, value in metrics.items()],
-        params=[mlflow.entities.Param(name, str(value)) for name, value in parameters.items()],
-    )
 
 
 def _register(client: mlflow.MlflowClient, name: str, run: mlflow.entities.RunInfo, fitted: Fitted) -> tuple[int, bool]:

@@ -55,8 +55,13 @@ class Registry:
     tags: Mapping[str, str]  # of the registered model
 
     @classmethod
+    def find(cls, store: Store) -> "Registry":
+        """It may hold no version."""
+        return _from_server(store) if store.server else _from_database(store)
+
+    @classmethod
     def read(cls, store: Store) -> "Registry":
-        registry = _from_server(store) if store.server else _from_database(store)
+        registry = cls.find(store)
         if not registry.entries:
             where = "on the server in MLFLOW_TRACKING_URI" if store.server else f"in {store.folder}"
             raise InputError(

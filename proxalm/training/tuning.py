@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import optuna
@@ -17,6 +17,7 @@ from proxalm.surrogates.regressor import Regressor, tree_gate
 from proxalm.surrogates.trends import GaussianProcess, Polynomial, Trend
 from proxalm.training.smooth import with_axes
 
+T = TypeVar("T")
 _MOST_TREES = 1500
 _PATIENCE = 40  # trees without progress
 _REPORT_EVERY = 20
@@ -137,17 +138,28 @@ def tree_parameters(trial: optuna.trial.BaseTrial, seed: int) -> dict[str, float
 
 def tune(family: str, problem: Problem, trials: int, description: str) -> tuple[Regressor, Tuned]:
     """The regressor of the trial with the lowest root mean square error on the tuning rows."""
-    study, tuning = new_study(problem.seed), problem.tuning
-    regressors = {}
+
+    def attempt(trial: optuna.Trial) -> tuple[Regressor, float]:
+        regressor = FAMILIES[family](trial, problem)
+        return regressor, _rms(regressor.predict(problem.tuning.points) - problem.tuning.changes)
+
+    return search(attempt, trials, problem.seed, description)
+
+
+def search(
+    attempt: Callable[[optuna.Trial], tuple[T, float]], trials: int, seed: int, description: str
+) -> tuple[T, Tuned]:
+    """`attempt` gives what it made and its loss. Returns what has the lowest."""
+    study, made = new_study(seed), {}
     for _ in track(range(trials), description):
         trial = study.ask()
         try:
-            regressors[trial.number] = regressor = FAMILIES[family](trial, problem)
+            made[trial.number], loss = attempt(trial)
         except optuna.TrialPruned:
             study.tell(trial, state=optuna.trial.TrialState.PRUNED)
         else:
-            study.tell(trial, _rms(regressor.predict(tuning.points) - tuning.changes))
-    return regressors[study.best_trial.number], Tuned(study.trials, study.best_trial)
+            study.tell(trial, loss)
+    return made[study.best_trial.number], Tuned(study.trials, study.best_trial)
 
 
 def _add_trees(

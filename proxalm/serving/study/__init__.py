@@ -1,0 +1,1 @@
+"""`proxalm study ...`, and the function behind it."""

@@ -1,0 +1,53 @@
+"""Tries a study on synthetic data, by the very command that a user would type."""
+
+import shlex
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from proxalm.serving.options import Json
+
+_HISTORY = "{history.csv} --end 2025-12-31 --book {book}"
+# What stands in braces is a sample, written if it is not there.
+COMMANDS = {
+    "lapse": f"{_HISTORY} --out {{new-lapses.csv}}",
+    "mortality": f"{_HISTORY} --out {{new-mortality.csv}}",
+    "drivers": _HISTORY,
+    "monitor": f"{_HISTORY} --start 2021-01-01 --segment product",
+    "threshold": "--rho 1.1 --events-per-year 332.75 --years 20 --book {book}",
+}
+_SAMPLES = {"book": "common.synthetic.write_book", "history.csv": "common.synthetic.write_history"}
+_MARK = "SYNTHETIC.txt"
+
+
+def demo(
+    name: Annotated[str, typer.Argument(metavar="STUDY", help=", ".join(COMMANDS))],
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="For the samples and the report.")] = Path(
+        "proxalm-studies"
+    ),
+    as_json: Json = False,
+) -> None:
+    """Try a study on synthetic data, and write its report."""
+    from proxalm.book.writer import check_empty_folder, new_files
+    from proxalm.serving.cli import app
+    from proxalm.studies.common.inputs import chosen
+
+    words = [*COMMANDS[chosen(name, COMMANDS, "study")].split(), "--report", f"{{{name}.html}}"]
+    if not (folder / _MARK).exists():
+        check_empty_folder(folder)
+        with new_files(folder) as staging:
+            (staging / _MARK).write_text("Every file here is synthetic. `proxalm study demo` wrote it.\n")
+    files = {word: word.strip("{}") for word in words if word.startswith("{")}
+    for sample, writer in _SAMPLES.items():
+        if sample in files.values() and not (folder / sample).exists():
+            module, _, function = writer.rpartition(".")
+            write: Callable[[Path], None] = getattr(import_module(f"proxalm.studies.{module}"), function)
+            write(folder / sample)
+    line = ["study", name, *(str(folder / files[word]) if word in files else word for word in words)]
+    if name == "claims":
+        line += ["--store", str(folder / ".proxalm")]
+    typer.echo(f"proxalm {shlex.join(line)}\n", err=True)
+    app([*line, *["--json"] * as_json], prog_name="proxalm")

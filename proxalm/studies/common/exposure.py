@@ -1,0 +1,165 @@
+"""The one exposure builder: cuts each policy's time at its anniversaries or birthdays, and adds it up by period."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from proxalm.arrays import Array, Ints, Mask
+from proxalm.studies.common.history import YEAR, History
+from proxalm.studies.common.inputs import FIRST_DAY, LAST_DAY
+
+_EPOCH = 719_163  # 1970-01-01, in days since year 1
+_MONTHS = np.arange(np.datetime64(f"{FIRST_DAY.year - 1}-01"), np.datetime64(f"{LAST_DAY.year + 200}-01"))
+_MONTH_STARTS = _MONTHS.astype("datetime64[D]").astype(np.int64) + _EPOCH
+_BLOCK = 100_000  # policies
+
+
+def month_of(day: Ints) -> Ints:
+    """Months since the year 0, so that dividing by 12 gives the year."""
+    return (np.asarray(day) - _EPOCH).astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) + 12 * 1970
+
+
+def first_day(month: Ints | int) -> Ints:
+    return _MONTH_STARTS[month - 12 * (FIRST_DAY.year - 1)]
+
+
+def anniversary(origin: Ints, years: Ints | int) -> Ints:
+    """That of 29 February is 1 March, but in leap years."""
+    month = month_of(origin)
+    return first_day(month + 12 * years) + origin - first_day(month)
+
+
+def completed(origin: Ints, day: Ints | int) -> Ints:
+    """The anniversaries that have come by that day."""
+    near = np.rint((day - origin) / YEAR).astype(np.int64)
+    return near - (anniversary(origin, near) > day)
+
+
+def years_since(origin: Ints, day: Ints) -> Array:
+    """Exactly whole on an anniversary."""
+    years = completed(origin, day)
+    opens = anniversary(origin, years)
+    return np.divide(day - opens, anniversary(origin, years + 1) - opens) + years
+
+
+def period_edges(start: int, end: int, months: int) -> Ints:
+    """The window's two ends, and between them the last day of each month, quarter or year."""
+    first, last = month_of(np.array([start + 1, end])) // months
+    return np.concatenate([[start], first_day(np.arange(first + 1, last + 1) * months) - 1, [end]])
+
+
+@dataclass(frozen=True)
+class Spells:
+    """Stretches of time, each after `start` and up to `stop`. Once cut, each lies within one year of its policy."""
+
+    row: Ints
+    start: Ints
+    stop: Ints
+    last: Mask  # its policy's last
+    year: Ints  # completed since the origin of the latest cut
+    opens: Ints  # the anniversaries on either side
+    closes: Ints
+
+    def cut(self, origin: Ints) -> "Spells":
+        """At the anniversaries of each row's origin. An exit on an anniversary falls in the year that it ends."""
+        first = completed(origin[self.row], self.start)
+        pieces = np.maximum(completed(origin[self.row], self.stop - 1) - first, 0) + 1
+        of = np.repeat(np.arange(len(pieces)), pieces)
+        step = np.arange(len(of)) - (np.cumsum(pieces) - pieces)[of]
+        row, year = self.row[of], first[of] + step
+        opens, closes = anniversary(origin[row], year), anniversary(origin[row], year + 1)
+        start, stop = np.maximum(self.start[of], opens), np.minimum(self.stop[of], closes)
+        return Spells(row, start, stop, self.last[of] & (step == pieces[of] - 1), year, opens, closes)
+
+    def within(self, start: int, stop: int) -> "Spells":
+        part = self.take((self.stop > start) & (self.start < stop))
+        return replace(part, start=np.maximum(part.start, start), stop=np.minimum(part.stop, stop))
+
+    def take(self, chosen: Mask) -> "Spells":
+        return Spells(*(getattr(self, part.name)[chosen] for part in fields(self)))
+
+
+def spells(history: History, rows: Ints) -> Spells:
+    entry, exit_ = history.entry[rows], history.exit[rows]
+    return Spells(rows, entry, exit_, np.ones(len(rows), dtype=bool), np.zeros_like(rows), entry, exit_)
+
+
+def in_blocks(history: History) -> Iterator[Spells]:
+    rows = np.flatnonzero(history.seen)
+    return (spells(history, rows[at : at + _BLOCK]) for at in range(0, len(rows), _BLOCK))
+
+
+def days_by_period(s: Spells, cell: Ints, cells: int, edges: Ints, weight: Array | float = 1.0) -> Array:
+    """[cell, period] the weighted days of these spells, without cutting them at each edge."""
+    periods = len(edges) - 1
+    last = period_of(s.stop, edges)
+    first = np.minimum(period_of(s.start + 1, edges), last)
+
+    def total(period: Ints, amounts: Array | Mask) -> Array:
+        return np.bincount(cell * periods + period, amounts, cells * periods).reshape(cells, periods).astype(float)
+
+    # Every period from a spell's first to its last is counted whole, and the two ends are then trimmed.
+    each, lasting = np.broadcast_to(weight, s.row.shape) * (s.stop > s.start), s.stop > s.start
+    whole = np.cumsum(total(first, each) - total(last, each), axis=1) * np.diff(edges)
+    days = whole + total(last, each * (s.stop - edges[last])) - total(first, each * (s.start - edges[first]))
+    present = np.cumsum(total(first, lasting) - total(last, lasting), axis=1) + total(last, lasting)
+    return np.where(present > 0, np.maximum(days, 0), 0.0)  # or rounding would leave a trace in empty cells
+
+
+def period_of(day: Ints, edges: Ints) -> Ints:
+    return np.clip(np.searchsorted(edges, day) - 1, 0, len(edges) - 2)
+
+
+@dataclass(frozen=True)
+class Experience:
+    """Arrays of one shape, such as [group, year] or [group, year, period]."""
+
+    events: Array
+    exposure: Array  # Hoem's: a policy that leaves by the risk studied counts to its next anniversary
+    central: Array  # stopped at every exit, in years of 365.25 days
+    squares: Array  # the exposure, weighted by squared amounts
+
+    @property
+    def rate(self) -> Array:
+        """NaN without exposure."""
+        return self.events / np.where(self.exposure > 0, self.exposure, np.nan)
+
+    @property
+    def size(self) -> Array:
+        """The number of equal policies that would give a rate as precise."""
+        return self.exposure**2 / np.where(self.squares > 0, self.squares, np.inf)
+
+    def sum(self, axis: int | tuple[int, ...]) -> Self:
+        return type(self)(*(part.sum(axis=axis) for part in self._parts()))
+
+    def __getitem__(self, index: object) -> Self:
+        return type(self)(*(part[index] for part in self._parts()))  # type: ignore[call-overload]
+
+    def _parts(self) -> list[Array]:
+        return [getattr(self, part.name) for part in fields(self)]
+
+
+def tally(
+    history: History, risk: str, group: Ints | None = None, edges: Ints | None = None, amounts: Array | None = None
+) -> Experience:
+    """[group, completed years of age or seniority, period], in policies or in `amounts`."""
+    origin, struck = history.origin(risk), history.left_by(risk)
+    group = np.zeros(len(origin), dtype=np.int64) if group is None else group
+    edges = np.array([history.start, history.end]) if edges is None else edges
+    years = int(completed(origin, np.maximum(history.exit - 1, history.entry))[history.seen].max()) + 1
+    cells, periods = (int(group.max()) + 1) * years, len(edges) - 1
+    sums = np.zeros((4, cells, periods))
+    for block in in_blocks(history):
+        s = block.cut(origin)
+        cell, hit = group[s.row] * years + s.year, s.last & struck[s.row]
+        weight = np.ones(len(cell)) if amounts is None else amounts[s.row]
+        at, length = cell[hit] * periods + period_of(s.stop[hit], edges), s.closes - s.opens
+        sums[0] += np.bincount(at, weight[hit], cells * periods).reshape(cells, periods)
+        sums[2] += days_by_period(s, cell, cells, edges, weight / YEAR)
+        for part, each in {1: weight, 3: weight**2}.items():
+            to_anniversary = (each * (s.closes - s.stop) / length)[hit]
+            sums[part] += np.bincount(at, to_anniversary, cells * periods).reshape(cells, periods)
+            sums[part] += days_by_period(s, cell, cells, edges, each / length)
+    return Experience(*sums.reshape(4, -1, years, periods))

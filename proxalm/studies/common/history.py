@@ -1,0 +1,181 @@
+"""A file of past policies and their exits, seen through an observation window."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from proxalm.arrays import Array, Ints, Mask
+from proxalm.book import policies
+from proxalm.book.model import MAX_AGE
+from proxalm.book.mortality import SEXES
+from proxalm.book.reader.headings import LOOSER
+from proxalm.book.reader.table import Limits, Schema, Table
+from proxalm.errors import InputError
+from proxalm.studies.common.inputs import FIRST_DAY, Day, day_of, iso
+
+YEAR = 365.25  # days
+# fmt: off
+SCHEMA: Schema = {
+    "policy_id": ("id", *policies.SCHEMA["id"]),
+    **{name: policies.SCHEMA[name] for name in ("issue_date", "sex", "product", "reserve")},
+    "birth_date": (*policies.SCHEMA["birth_date"], "dateofbirth"),
+    "entry_date": (LOOSER, "date in", "date d'entrée", "début d'observation"),
+    "exit_date": (LOOSER, "date out", "termination date", "date de sortie", "date de fin", "date de clôture"),
+    "exit_cause": (LOOSER, "exit reason", "lapse reason", "cause", "cause de sortie", "motif", "motif de sortie",
+                   "status", "statut"),
+    "risk_class": (LOOSER, "classe de risque", "csp", "occupation"),
+}
+CAUSES = {
+    "lapse": ("lapsed", "surrender", "surrendered", "rachat", "rachat total", "prepayment", "prepaid",
+              "remboursement anticipé", "résiliation"),
+    "death": ("dead", "died", "deceased", "décès", "décédé", "ptia"),
+    "maturity": ("matured", "expiry", "expired", "terme", "échéance", "échu"),
+    "cancelled": ("canceled", "cancellation", "renonciation", "sans effet"),
+    "claim": ("sinistre",),
+    "other": ("autre", "censored", "transfer", "transfert", "annuity", "rente", "invalidity", "invalidité"),
+    "in_force": ("inforce", "active", "actif", "en cours", "en vigueur"),
+}
+# fmt: on
+RISKS = {"lapse": "lapses", "death": "deaths"}
+IN_FORCE = list(CAUSES).index("in_force")
+_COOLING_OFF = 30  # days
+_UNLIKELY_SILENCE = 25  # exits that a stretch without any should have had
+
+
+@dataclass(frozen=True)
+class History:
+    """One entry a row of the file. A policy is observed after `entry` and up to `exit`, both in days."""
+
+    table: Table
+    start: int  # the day before the window
+    end: int
+    seen: Mask  # in force at some time in the window
+    entry: Ints
+    exit: Ints
+    cause: Ints  # position in CAUSES; IN_FORCE for an exit after the window
+    issue: Ints | None
+    birth: Ints | None
+    reserve: Array | None
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(self.table.warnings))
+
+    @property
+    def about(self) -> str:
+        return f"{self.table.label}: {self.seen.sum():,} policies, {iso(self.start + 1)} to {iso(self.end)}"
+
+    def left_by(self, cause: str) -> Mask:
+        return self.seen & (self.cause == list(CAUSES).index(cause))
+
+    def origin(self, risk: str) -> Ints:
+        """The dates from which a risk's law counts its years."""
+        dates, name = (self.issue, "issue_date") if risk == "lapse" else (self.birth, "birth_date")
+        if dates is None:
+            raise InputError(self.table.layout.missing((name,)))
+        return dates
+
+    def groups(self, name: str) -> tuple[list[str], Ints]:
+        """A column's values in order, and each row's position among them. An absent column has the one value ""."""
+        if name == "sex" and self.table.has(name):
+            labels, codes = list(SEXES), self.table.code_positions(name, SEXES, needed=True)
+            self.table.raise_problems()
+        else:
+            labels, codes = (self.table if name in self.table.layout.schema else self._with(name)).categories(name)
+        kept = sorted(np.unique(codes[self.seen]).tolist(), key=lambda code: labels[code])
+        position = np.zeros(len(labels), dtype=np.int64)
+        position[kept] = np.arange(len(kept))
+        return [labels[code] for code in kept], position[codes]
+
+    def only(self, rows: Mask) -> Self:
+        return replace(self, seen=self.seen & rows)
+
+    def between(self, start: int, end: int) -> Self:
+        """Through a narrower window."""
+        cause = np.where(self.exit > end, IN_FORCE, self.cause)
+        seen = self.seen & (self.exit > start) & (self.entry <= end)
+        entry, exit_ = np.maximum(self.entry, start), np.minimum(self.exit, end)
+        return replace(self, start=start, end=end, seen=seen, entry=entry, exit=exit_, cause=cause)
+
+    def _with(self, heading: str) -> Table:
+        if not (table := self.table.widened([heading])).has(heading):
+            raise InputError(f'{table.label}: no column "{heading}" among {", ".join(filter(None, table.header))}.')
+        return table
+
+
+def read_history(table: Table, start: Day | None, end: Day | None) -> History:
+    """Both `start` and `end` are days of the window."""
+    if end is None:
+        raise InputError(f"{table.label}: give --end, the last day for which its exits are known.")
+    first, last = None if start is None else day_of(start, "--start") - 1, day_of(end, "--end")
+    table.require("issue_date", "entry_date")
+    dated = {name: _dates(table, name) for name in ("issue_date", "entry_date", "birth_date") if table.has(name)}
+    entry = np.maximum.reduce([dated[name] for name in dated if name != "birth_date"] or [np.full(len(table), np.nan)])
+    exit_ = table.dates(table.require("exit_date"), needed=~table.empty("exit_date"))
+    cause = table.code_positions(table.require("exit_cause"), CAUSES, needed=exit_ < last)
+    gone = (cause >= 0) & (cause != IN_FORCE)
+    table.reject(
+        gone & table.empty("exit_date"), "exit_date", "the cell is empty, yet the policy has left. Fill it in."
+    )
+    table.reject(exit_ < entry, "exit_date", "{} is before the policy's issue or entry. Correct one of the dates.")
+    table.reject(table.repeats("policy_id"), "policy_id", '"{}" is also on an earlier row. Give each policy one row.')
+    if "birth_date" in dated:
+        table.reject(dated["birth_date"] > entry, "birth_date", "{} is after the policy began. Correct one of them.")
+        too_old = np.fmin(exit_, last) - dated["birth_date"] > MAX_AGE * YEAR
+        table.reject(too_old, "birth_date", f"{{}} makes the policyholder over {MAX_AGE}. Correct the cell.")
+    reserve = table.numbers("reserve", Limits(0, 1e15), needed=False) if table.has("reserve") else None
+    table.raise_problems()
+
+    table.warn(entry > last, "issue_date" if "issue_date" in dated else "entry_date", "{} is after the end. Left out.")
+    table.warn(gone & (exit_ > last), "exit_date", "{} is after the end, so the policy counts as in force.")
+    table.warn(~gone & (exit_ < last - 1), "exit_date", "the policy is in force, so it is observed only up to {}.")
+    days = {name: values.astype(np.int64) for name, values in dated.items()}
+    whole = History(
+        table,
+        int(entry.min()) - 1,
+        last,
+        np.ones(len(table), dtype=bool),
+        entry.astype(np.int64),
+        np.fmin(exit_, last + 1).astype(np.int64),
+        np.where(gone, cause, IN_FORCE),
+        days.get("issue_date"),
+        days.get("birth_date"),
+        reserve,
+    )
+    history = whole.between(whole.start if first is None else max(first, whole.start), last)
+    if history.start >= last or not history.seen.any():
+        raise InputError(f"{table.label}: no policy is in force in the window. Check --start and --end.")
+    _warn_of_doubts(history)
+    return history
+
+
+def _dates(table: Table, name: str) -> Array:
+    days = table.dates(name)
+    table.reject(days < FIRST_DAY.toordinal(), name, f"{{}} is before {FIRST_DAY.year}. Correct the cell.")
+    return days
+
+
+def _warn_of_doubts(h: History) -> None:
+    if h.issue is not None:
+        message = f'{{}} is within {_COOLING_OFF} days of issue. It counts as a lapse: if it is not, write "cancelled".'
+        h.table.warn(h.left_by("lapse") & (h.exit - h.issue <= _COOLING_OFF), "exit_date", message)
+    exits = h.exit[h.seen & (h.cause != IN_FORCE)]
+    if len(exits) == 0:
+        return
+
+    def days_in(low: int, high: int) -> int:
+        return int((np.clip(h.exit, low, high) - np.clip(h.entry, low, high))[h.seen].sum())
+
+    # A file that keeps only recent exits is the commonest cause of rates that are far too low.
+    rate = len(exits) / max(days_in(exits.min() - 1, exits.max()), 1)
+    if exits.min() - h.start > 2 * YEAR and rate * days_in(h.start, exits.min()) > _UNLIKELY_SILENCE:
+        h.table.warnings.append(
+            f"{h.table.label}: policies are in force from {iso(h.start + 1)}, but none leaves before "
+            f"{iso(exits.min())}. If earlier exits are not in the file, every rate is too low: give --start."
+        )
+    if h.end - exits.max() > YEAR / 6 and rate * days_in(exits.max(), h.end) > _UNLIKELY_SILENCE:
+        h.table.warnings.append(
+            f"{h.table.label}: no policy leaves after {iso(exits.max())}. If later exits are not in the file, "
+            "every rate is too low: correct --end."
+        )

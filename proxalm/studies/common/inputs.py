@@ -1,0 +1,73 @@
+"""A study's files and options, checked."""
+
+import copy
+import math
+import re
+from collections.abc import Collection, Mapping, Sequence
+from datetime import date
+from pathlib import Path
+from typing import Any, ClassVar, TypeAlias
+
+from proxalm.book.config import read_toml, validated
+from proxalm.book.reader.table import Schema, Table
+from proxalm.book.sections import Source
+from proxalm.book.units import parse_size
+from proxalm.errors import InputError, suggest
+
+File: TypeAlias = str | Path
+Mapped: TypeAlias = Mapping[str, Any] | File | None  # the keys of a table's section, or a TOML file of them
+Day: TypeAlias = date | str
+FIRST_DAY, LAST_DAY = date(1850, 1, 1), date(2200, 1, 1)
+
+
+class _Loose(Source):
+    written_in: ClassVar[str] = "a --map file"
+
+
+def open_table(file: File, mapping: Mapped, schema: Schema) -> Table:
+    """Keys of a mapping may be dotted, as in `columns.exit_date`."""
+    document = read_toml(Path(mapping)) if isinstance(mapping, str | Path) else copy.deepcopy(dict(mapping or {}))
+    dotted = {key: document.pop(key) for key in list(document) if "." in key}
+    try:
+        source = validated(_Loose, document | {"file": Path(file).name}, "--map", dotted)
+    except InputError as error:
+        raise InputError(str(error).replace("--set", "--map")) from None
+    return Table.read(Path(file), source, schema)
+
+
+def day_of(value: Day, flag: str) -> int:
+    """As days since year 1, like the reader's dates."""
+    try:
+        day = value if isinstance(value, date) else date.fromisoformat(value)
+    except ValueError:
+        raise InputError(f'{flag} "{value}" is not a date. Write it as 2025-12-31.') from None
+    if not FIRST_DAY.toordinal() < day.toordinal() < LAST_DAY.toordinal():
+        raise InputError(f"{flag} {day} is not between {FIRST_DAY.year} and {LAST_DAY.year}. Correct it.")
+    return day.toordinal()
+
+
+def iso(day: float) -> str:
+    return str(date.fromordinal(int(day)))
+
+
+def chosen(value: str, choices: Collection[str], flag: str) -> str:
+    if value not in choices:
+        raise InputError(f'Unknown {flag} "{value}". {suggest(str(value), choices)}')
+    return value
+
+
+def within(value: float | str, low: float, high: float, flag: str) -> float:
+    """A number, which may be written `10%`."""
+    try:
+        number = parse_size(value) if isinstance(value, str) else value
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}.") from None
+    if not (math.isfinite(number) and low <= number <= high):
+        raise InputError(f"{flag} {value} cannot be used. Give a number from {low:,g} to {high:,g}.")
+    return number
+
+
+def names(value: str | Sequence[Any] | None) -> list[str]:
+    """From `a,b` or from a list."""
+    parts = re.split(r"\s*,\s*", value.strip()) if isinstance(value, str) else map(str, value or ())
+    return [part for part in parts if part]

@@ -1,0 +1,129 @@
+"""What a finding is worth on a book: the change in its BE, on the same scenarios."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from proxalm.alm.valuation import simulate
+from proxalm.arrays import Array, Mask
+from proxalm.book.model import Book, Fund, Lapses, Mortality
+from proxalm.experiments.registry import open_version
+from proxalm.experiments.store import Store
+from proxalm.experiments.versions import Registry
+from proxalm.features.loading import as_book
+from proxalm.features.shocks import Shocks, apply_shocks
+from proxalm.results import Result
+from proxalm.studies.common.inputs import File
+from proxalm.surrogates.surrogate import Surrogate
+
+FACTOR = {"lapse": "lapses", "death": "mortality"}
+
+
+@dataclass(frozen=True)
+class Price(Result):
+    case: str
+    base: float
+    delta: float
+    source: str  # "surrogate" or "simulator"
+    version: int | None = None
+
+
+class Pricer:
+    def __init__(self, book: Book | File, store: File | None = None, version: int | None = None) -> None:
+        self.book, self._store, self._version = as_book(book), store, version
+        self.fund = self.book.fund
+
+    @cached_property
+    def base(self) -> float:
+        return simulate(self.fund).be
+
+    @cached_property
+    def surrogate(self) -> Surrogate | None:
+        """The champion, if it knows the BE of the book as it is."""
+        registry = Registry.find(Store.of(self.book.config, self._store))
+        if self._version is None and registry.champion not in registry.entries:
+            return None
+        found = open_version(registry, registry.choose(self._version), self.book, dict(self.book.fingerprints))
+        return found if "be" in found.targets and not found.stale else None
+
+    def covers(self, shocks: Shocks) -> bool:
+        return self.surrogate is not None and not self.surrogate._model.space.outside(shocks)
+
+    def simulated(self, case: str, fund: Fund) -> Price:
+        return Price(case, self.base, simulate(fund).be - self.base, "simulator")
+
+    def shocked(self, case: str, shocks: Shocks, exact: Fund | None = None) -> Price:
+        """On the surrogate within its ranges. Else on the simulator, and on the `exact` fund if there is one."""
+        if self.surrogate and self.covers(shocks):
+            be = self.surrogate.ask(shocks).results["be"]
+            return Price(case, be.base, be.delta, "surrogate", self.surrogate.version)
+        return self.simulated(case, exact or apply_shocks(self.fund, shocks))
+
+    def drift(self, case: str, risk: str, times: float, chosen: Mask | None = None) -> Price:
+        """The intensity of a risk multiplied for good, on every policy or on the `chosen` ones."""
+        fund = with_rates(self.fund, risk, intensified(rates_of(self.fund, risk), times), chosen)
+        if chosen is not None:
+            return self.simulated(case, fund)
+        exits = outflows(self.fund, risk).sum()
+        size = float(first_order(self.fund, fund, risk) / exits) if exits else times - 1
+        return self.shocked(case, {FACTOR[risk]: size}, fund)
+
+
+def intensified(rates: Array, times: float) -> Array:
+    return 1 - (1 - rates) ** times
+
+
+def rates_of(fund: Fund, risk: str) -> Array:
+    """[law or table, completed years]"""
+    return fund.lapses.total if risk == "lapse" else fund.mortality.rates
+
+
+def with_rates(fund: Fund, risk: str, rates: Array, chosen: Mask | None = None) -> Fund:
+    """The fund with other rates in each of its laws, for every policy or for the `chosen` ones."""
+    policies, lapses, mortality = fund.policies, fund.lapses, fund.mortality
+    if risk == "lapse":
+        width = rates.shape[1]
+        lapses = Lapses(rates, widened(lapses.partial, width), lapses.product)
+        if chosen is not None:
+            both = np.vstack([widened(fund.lapses.total, width), rates])
+            lapses = Lapses(both, np.tile(lapses.partial, (2, 1)), np.tile(lapses.product, 2))
+            policies = replace(policies, lapse_law=policies.lapse_law + len(rates) * chosen)
+    elif chosen is None:
+        mortality = replace(mortality, rates=rates)
+    else:
+        both = np.vstack([mortality.rates, rates])
+        mortality = Mortality(both, np.tile(mortality.sex, 2), np.tile(mortality.generation, 2))
+        policies = replace(policies, mortality_table=policies.mortality_table + len(rates) * chosen)
+    return replace(fund, policies=policies, lapses=lapses, mortality=mortality)
+
+
+def widened(rates: Array, width: int) -> Array:
+    """To this number of years. The last holds for the later ones."""
+    return rates[..., np.minimum(np.arange(width), rates.shape[-1] - 1)]
+
+
+def outflows(fund: Fund, risk: str, rates: Array | None = None) -> Array:
+    """[completed years] the opening reserves that a risk takes at each age or seniority, over the projection.
+
+    With other `rates`, what those would take from the same run-off.
+    """
+    p, lapses, deaths = fund.policies, fund.lapses.total, fund.mortality.rates
+    rates = rates_of(fund, risk) if rates is None else rates
+    left, taken = p.reserve.copy(), np.zeros(rates.shape[1])
+    for year in range(fund.settings.horizon):
+        seniority, age = (
+            np.minimum(p.seniority + year, lapses.shape[1] - 1),
+            np.minimum(p.age + year, len(deaths.T) - 1),
+        )
+        left *= p.seniority + year < p.term
+        law, at = (p.lapse_law, p.seniority + year) if risk == "lapse" else (p.mortality_table, age)
+        at = np.minimum(at, len(taken) - 1)
+        taken += np.bincount(at, left * rates[law, at], len(taken))
+        left *= (1 - lapses[p.lapse_law, seniority]) * (1 - deaths[p.mortality_table, age])
+    return taken
+
+
+def first_order(fund: Fund, changed: Fund, risk: str) -> float:
+    """The reserves that the changed rates take out beyond the fund's own."""
+    return float(outflows(fund, risk, rates_of(changed, risk)).sum() - outflows(fund, risk).sum())

@@ -1,0 +1,1 @@
+"""Lapse laws and mortality tables from experience, and what drives lapses."""

@@ -1,0 +1,1 @@
+"""Alarms when deaths or lapses drift from their assumptions."""

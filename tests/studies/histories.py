@@ -1,0 +1,44 @@
+"""Synthetic histories with known laws."""
+
+from datetime import date
+
+import numpy as np
+
+from proxalm.studies.common.history import SCHEMA, read_history
+from proxalm.studies.common.inputs import open_table
+from proxalm.studies.common.synthetic import as_dates, exits, history_frame
+
+END = "2024-12-31"
+LAST = date.fromisoformat(END).toordinal()
+TAXED = np.array([0, 0.03, 0.035, 0.04, 0.04, 0.035, 0.03, 0.03, 0.11, 0.05, 0.045, 0.04])
+
+
+def by_year(rates):
+    return lambda rows, year: np.asarray(rates)[np.minimum(year, len(rates) - 1)]
+
+
+def simulated(policies, lapse=TAXED, seed=0, years=16, death=0.01, term=None, drift=None, **columns):
+    """`lapse` is rates by seniority, or a function of rows and seniority. `death` is a rate, or one of rows and age."""
+    rng = np.random.default_rng(seed)
+    issue = LAST - rng.integers(1, 365 * years, policies)
+    birth = issue - rng.integers(25 * 365, 70 * 365, policies)
+    causes = {
+        "lapse": exits(issue, issue, LAST, lapse if callable(lapse) else by_year(lapse), rng, drift),
+        "death": exits(birth, issue, LAST, death if callable(death) else by_year([death]), rng),
+        "maturity": issue + (365.0 * term if term else np.inf),
+    }
+    dates = {"issue_date": as_dates(issue), "birth_date": as_dates(birth)}
+    return history_frame({"policy_id": np.arange(policies), **dates, **columns}, causes, LAST)
+
+
+def saved(frame, folder, name="history.csv"):
+    frame.to_csv(folder / name, index=False)
+    return folder / name
+
+
+def opened(frame, folder, start=None, end=END):
+    return read_history(open_table(saved(frame, folder), None, SCHEMA), start, end)
+
+
+def values(rows, key):
+    return np.array([row[key] for row in rows], dtype=float)
