@@ -26,6 +26,7 @@ benchmark: .venv/.benchmarks
 	$(BIN)/python -m benchmarks.serving
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.studies
+	$(BIN)/python -m benchmarks.findings
 
 .venv/.product: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

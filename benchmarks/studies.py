@@ -1,4 +1,4 @@
-"""Each large study beside the same on a tenth of its rows, and how well the screening finds planted defects."""
+"""Each large study beside the same on a tenth of its rows."""
 
 import sys
 import tempfile
@@ -15,9 +15,16 @@ def _history(folder: Path, policies: int) -> None:
     savings_history(load_book(init(folder, 20_000)).fund, policies, seed=1).to_csv(folder / "history.csv", index=False)
 
 
+def _book(folder: Path, policies: int) -> None:
+    from proxalm.book.sample import init
+
+    init(folder, policies)
+
+
 # What writes the data, the two sizes, the command, and the most times as long and gigabytes.
 SCALING = {
     "lapse": (_history, (100_000, 1_000_000), "{}/history.csv --end 2025-12-31", 12, 2),
+    "screen": (_book, (49_000, 490_862), "{}", 15, 4),
 }
 
 

@@ -1,11 +1,13 @@
 """The policy file."""
 
+from dataclasses import replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from proxalm.arrays import Array, Ints
+from proxalm.arrays import Array, Ints, Texts
 from proxalm.book.model import MAX_AGE, NEVER, Lapses, Mortality, Policies
 from proxalm.book.mortality import SEXES
 from proxalm.book.reader.headings import LOOSER
@@ -53,10 +55,30 @@ def read_policies(
     table: Table, valuation_date: date, mortality: Mortality | None, lapses: Lapses | None, premiums: bool
 ) -> Policies:
     """`premiums` says whether the book projects them. Without its laws, the file is only checked on its own."""
+    raw = raw_policies(table, valuation_date, mortality, lapses, premiums)
+    table.raise_problems()
+    if not raw.reserve.any():
+        raise InputError(f"{table.label}: every reserve is 0, so there is nothing to value. Check the column.")
+    whole: dict[str, Any] = {name: getattr(raw, name).astype(np.int64) for name in ("age", "generation", "seniority")}
+    whole |= {name: np.fmin(getattr(raw, name), NEVER).astype(np.int64) for name in ("term", "guarantee_years")}
+    policies = replace(raw, **whole)
+    warn_of_suspect_values(table, policies, valuation_date)
+    table.warn(
+        (policies.premium > 0) & (not premiums),
+        "premium",
+        "future premiums are not projected. If they are inside the contracts' boundaries, set premiums.project = true.",
+    )
+    return policies
+
+
+def raw_policies(
+    table: Table, valuation_date: date, mortality: Mortality | None, lapses: Lapses | None, premiums: bool
+) -> Policies:
+    """Nothing is raised, and the table keeps the problems. Years are still floats, and a refused cell is NaN."""
     table.look_ahead("reserve", "id")
     age_column, seniority_column = table.require(*AGES), table.require(*SENIORITIES)
-    age, generation = _elapsed(table, age_column, valuation_date)
-    seniority, _ = _elapsed(table, seniority_column, valuation_date)
+    age, generation = elapsed_years(table, age_column, valuation_date)
+    seniority, _ = elapsed_years(table, seniority_column, valuation_date)
     if age_column == "entry_age":
         age, generation = table.check(age_column, age + seniority, _YEARS), generation - seniority
     term = _term(table, seniority, valuation_date)
@@ -80,25 +102,17 @@ def read_policies(
         premium = np.nan_to_num(table.numbers("premium", _AMOUNT, needed=False))
     product = table.texts("product")
     unknown = np.zeros(len(table), dtype=np.int64)
-    lapse_law = _lapse_laws(table, lapses) if lapses else unknown
-    mortality_table = _mortality_tables(table, age_column, sex, age, generation, mortality) if mortality else unknown
+    lapse_law = lapse_laws(table, lapses) if lapses else unknown
+    mortality_table = mortality_tables(table, age_column, sex, age, generation, mortality) if mortality else unknown
     reserve = table.numbers("reserve", _AMOUNT)
     table.reject_totals("reserve", reserve, "id")
-    table.raise_problems()
-    if not reserve.any():
-        raise InputError(f"{table.label}: every reserve is 0, so there is nothing to value. Check the column.")
-
-    policies = Policies(
-        id=table.texts("id") if table.has("id") else np.array([f"row {r}" for r in table.rows.tolist()], dtype=object),
+    years: dict[str, Any] = {"age": age, "generation": generation, "seniority": seniority, "term": term}
+    return Policies(
+        id=identifiers(table, "id"),
         sex=_SEXES[sex],
-        age=age.astype(np.int64),
-        generation=generation.astype(np.int64),
-        seniority=seniority.astype(np.int64),
-        term=_years_or_never(term),
         count=count,
         reserve=reserve,
         guaranteed_rate=guaranteed_rate,
-        guarantee_years=_years_or_never(guarantee_years),
         loading_rate=loading_rate,
         profit_share=profit_share,
         premium=premium,
@@ -106,15 +120,12 @@ def read_policies(
         network=table.texts("network"),
         mortality_table=mortality_table,
         lapse_law=lapse_law,
+        **years | {"guarantee_years": guarantee_years},
     )
-    _warn_of_suspect_values(table, policies, age_column, seniority_column)
-    _warn_of_disagreements(table, policies, valuation_date)
-    table.warn(
-        (premium > 0) & (not premiums),
-        "premium",
-        "future premiums are not projected. If they are inside the contracts' boundaries, set premiums.project = true.",
-    )
-    return policies
+
+
+def identifiers(table: Table, name: str) -> Texts:
+    return table.texts(name) if table.has(name) else np.array([f"row {r}" for r in table.rows.tolist()], dtype=object)
 
 
 def policy_frame(policies: Policies, valuation_date: date) -> pd.DataFrame:
@@ -134,7 +145,7 @@ def policy_frame(policies: Policies, valuation_date: date) -> pd.DataFrame:
     return frame
 
 
-def _elapsed(table: Table, column: str, valuation_date: date) -> tuple[Array, Array]:
+def elapsed_years(table: Table, column: str, valuation_date: date) -> tuple[Array, Array]:
     """Completed years at the valuation date, and the year they count from."""
     if column.endswith("_year"):
         year = table.numbers(column, Limits(valuation_date.year - MAX_AGE, valuation_date.year, whole=True))
@@ -181,11 +192,7 @@ def _duration(table: Table, column: str, counted: str) -> Array:
     return years
 
 
-def _years_or_never(years: Array) -> Ints:
-    return np.fmin(years, NEVER).astype(np.int64)
-
-
-def _lapse_laws(table: Table, lapses: Lapses) -> Ints:
+def lapse_laws(table: Table, lapses: Lapses) -> Ints:
     laws = {name: law for law, name in enumerate(lapses.product)}
     if "" not in laws:
         table.require("product")
@@ -204,7 +211,7 @@ def _lapse_laws(table: Table, lapses: Lapses) -> Ints:
     return law
 
 
-def _mortality_tables(
+def mortality_tables(
     table: Table, age_column: str, sex: Ints, age: Array, generation: Array, mortality: Mortality
 ) -> Ints:
     by_sex, by_generation = (mortality.sex != "").any(), mortality.generation.any()
@@ -256,7 +263,8 @@ def _warn_of_disagreements(table: Table, policies: Policies, valuation_date: dat
             table.warn(np.abs(from_date - getattr(policies, years)) > 1, years, message)
 
 
-def _warn_of_suspect_values(table: Table, policies: Policies, age_column: str, seniority_column: str) -> None:
+def warn_of_suspect_values(table: Table, policies: Policies, valuation_date: date) -> None:
+    age_column, seniority_column = table.require(*AGES), table.require(*SENIORITIES)
     table.warn_of_repeats("id")
     table.warnings += table.layout.amount_doubts("reserve")
     table.warn(policies.age > 110, age_column, "{} makes the policyholder over 110. Check it.")
@@ -275,7 +283,8 @@ def _warn_of_suspect_values(table: Table, policies: Policies, age_column: str, s
     table.warn(policies.count == 0, "count", "the line has no policy, so it bears no per-policy expense. Check it.")
     each = policies.reserve / np.maximum(policies.count, 1)
     table.warn(
-        each > 10_000 * np.median(each[each > 0]),
+        each > 10_000 * (np.median(each[each > 0]) if (each > 0).any() else np.inf),
         "reserve",
         "{} is over 10,000 times the median policy. Check its unit, and that the row is not a total.",
     )
+    _warn_of_disagreements(table, policies, valuation_date)

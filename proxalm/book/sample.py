@@ -131,7 +131,7 @@ def write_surroundings(folder: Path, reserve: float, day: date, rng: np.random.G
         # Reserves, 4% of profit reserve, 1.5% of capitalisation reserve and 4.5% of other own funds.
         "assets": _assets(1.10 * reserve, Curve(spot), day, rng),
         "curve": pd.DataFrame({"maturity": np.arange(1, len(spot) + 1), "rate": spot}),
-        "mortality": _mortality(by_sex=not prefix),
+        "mortality": makeham_tables(by_sex=not prefix),
         "lapses": _lapses(by_product=not prefix),
     }
     for name, table in tables.items():
@@ -223,7 +223,7 @@ def _assets(book_total: float, curve: Curve, valuation_date: date, rng: np.rando
     ).join(bonds)
 
 
-def _mortality(by_sex: bool) -> pd.DataFrame:
+def makeham_tables(by_sex: bool) -> pd.DataFrame:
     """Makeham's law, with a life expectancy at 65 of about 20 years for men and 24 for women."""
     age = np.arange(121)
     laws = {"M": (3e-4, 1.1e-5, 0.104), "F": (1.5e-4, 2.6e-6, 0.115)}

@@ -1,7 +1,7 @@
 """What the sections of `book.toml` are made of: kinds of number, and the way to name a table."""
 
 from datetime import date
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -37,7 +37,7 @@ class Section(BaseModel):
 class Source(Section):
     """Where a table is, and how its columns and codes map to ours."""
 
-    written_in: ClassVar[str] = "book.toml"  # where messages send the user
+    _written_in: str = "book.toml"
     file: str
     sheet: str | None = None
     columns: dict[str, str] = {}
@@ -46,6 +46,16 @@ class Source(Section):
     units: dict[str, Annotated[Literal["1", "%", "‰", "bp", "k€", "M€", "months"], YEAR_AS_TEXT]] = {}
     decimal: Literal[".", ","] | None = None
     date_order: Literal["day-first", "month-first"] | None = None
+
+    @property
+    def written_in(self) -> str:
+        """Where messages send the user."""
+        return self._written_in
+
+    def named_in(self, where: str) -> Self:
+        copy = self.model_copy()
+        copy._written_in = where
+        return copy
 
     def only_dialect(self) -> Self:
         """Without what it says of our columns."""

@@ -76,6 +76,7 @@ class Bars:
     title: str
     bars: Sequence[Bar]
     note: str = ""
+    repeats: bool = False  # the figures of a table beside it
 
 
 @dataclass(frozen=True)

@@ -20,10 +20,10 @@ def terminal_page(document: d.Document) -> Iterator[RenderableType]:
                 yield {"lead": heading, "note": note}.get(block.style, Text)(block.text)
         elif isinstance(block, d.Tiles):
             yield table(["", "", ""], [[t.label, t.figure.text, t.remark] for t in block.tiles])
-        elif isinstance(block, d.Bars):
+        elif isinstance(block, d.Bars) and not block.repeats:
             yield from ("", heading(block.title), table(["", ""], [[bar.label, bar.figure.text] for bar in block.bars]))
         elif isinstance(block, d.Table):
-            yield from ("", heading(block.title))
+            yield from ("", heading(block.title)) if block.title else ()
             yield table(block.columns, map(_texts, block.rows[:_MOST_ROWS]), block.words)
             more = len(block.rows) - _MOST_ROWS
             yield from map(note, filter(None, [f"{more:,} more rows are in the report." * (more > 0), block.note]))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from proxalm.book.model import Book
 from proxalm.book.writer import check_destination, write_bytes
@@ -18,12 +19,14 @@ from proxalm.reporting.answer_blocks import subtitle
 from proxalm.reporting.board import basis, results
 from proxalm.reporting.board.evidence import gather
 from proxalm.reporting.board.findings import findings
-from proxalm.reporting.document import Document
+from proxalm.reporting.document import Document, Section
 from proxalm.reporting.excel import document_workbook
 from proxalm.reporting.html import document_html
 from proxalm.reporting.language import Language
 from proxalm.reporting.wording import Wording
 from proxalm.results import Result
+from proxalm.studies.errors import budget as error_budget
+from proxalm.studies.errors.budget_report import budget_blocks, summary
 from proxalm.surrogates.answers import Answer
 
 _WRITERS = {".html": document_html, ".xlsx": document_workbook}
@@ -39,6 +42,7 @@ class Report(Result):
     sensitivities: tuple[Answer, ...]
     scenarios: dict[str, Answer]  # the user's own
     warnings: tuple[str, ...]
+    errors: dict[str, Any] | None = None  # as `study errors` gives them
 
 
 def report(
@@ -63,9 +67,16 @@ def report(
     _check_scenarios([name for name, _ in own])
     with progress_bars(progress):
         evidence = replace(gather(book, registry, surrogate, own), other_files=[Path(batch)] if batch else [])
+        budget = error_budget.run(book, version=surrogate.version, store=store) if book.modelled else None
+    if budget:
+        evidence = replace(evidence, errors=summary(say, budget), other_warnings=budget.warnings)
     words, dated = Wording.of(surrogate._factors, say), book.config.settings.valuation_date
     parts = (results.summary, results.sensitivities, results.drivers, results.scenarios)
     sections = [part(words, evidence) for part in (*parts, basis.trust, basis.sources, results.all_figures)]
+    if budget:
+        sections.insert(
+            -2, Section(say("How far the Best Estimate can be wrong"), budget_blocks(say, budget), say("Errors"))
+        )
     about = f"{say('Report to the board')} · {subtitle(words, str(dated or ''), surrogate.version)}"
     document = Document(book.name, about, say, [section for section in sections if section.blocks])
     write_bytes(_WRITERS[out.suffix.lower()](document), out)
@@ -77,6 +88,7 @@ def report(
         tuple(case.answer for case in evidence.standard),
         {case.name: case.answer for case in evidence.own},
         (*evidence.base.answer.warnings, *evidence.warnings),
+        budget.to_dict() if budget else None,
     )
 
 

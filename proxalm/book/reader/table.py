@@ -39,6 +39,7 @@ class Limits:
     high: float = np.inf
     whole: bool = False
     elapsed: bool = False  # months then count as the years that they complete
+    in_months: bool = False  # as our own column is
 
     @property
     def is_rate(self) -> bool:
@@ -153,6 +154,8 @@ class Table:
         bare, values = ~parsed.marked & ~given, parsed.values
         unit: str | None = self._source.units.get(name)
         unit = unit or self._unit_in_heading(name, values, bare, limits or Limits())
+        if limits and limits.in_months and unit == "months":
+            unit = None
         if unit == "months":
             values = np.where(bare, values // 12 if limits and limits.elapsed else values / 12, values)
         elif unit:
@@ -292,7 +295,7 @@ class Table:
         """It applies only if the cells prove it: under `TMG (%)`, 2.5 is 2.5%, but 0.025 may be either."""
         heading = self.layout.heading(name)
         unit = unit_in(heading)
-        if unit is None or np.isinf(limits.high) or (unit in POWERS) != limits.is_rate:
+        if unit is None or limits.in_months or np.isinf(limits.high) or (unit in POWERS) != limits.is_rate:
             return None
         if not ((sizes := np.abs(values[bare])) > 0).any():
             return None

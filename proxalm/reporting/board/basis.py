@@ -59,7 +59,7 @@ def _limits(words: Wording, e: Evidence) -> list[d.Block]:
                 size=error(words, "be", e.valuation.be_standard_error).text,
             )
         )
-        texts.append(say("None of these errors covers the data, or the assumptions on lapses, deaths and expenses."))
+        texts.append(say("The next section covers the data, and the assumptions on lapses and deaths."))
     if e.solvency:
         texts.append(
             say(

@@ -56,6 +56,8 @@ class Evidence:
     valuation: Valuation | None
     solvency: Solvency | None
     other_files: Sequence[Path] = ()  # read beside the book's
+    other_warnings: Sequence[str] = ()
+    errors: str = ""  # the error budget, in a sentence
 
     @property
     def cases(self) -> list[Case]:
@@ -69,7 +71,7 @@ class Evidence:
     @property
     def warnings(self) -> tuple[str, ...]:
         found = [result.warnings for result in (self.book, self.valuation, self.solvency) if result]
-        return tuple(dict.fromkeys(warning for warnings in found for warning in warnings))
+        return tuple(dict.fromkeys(warning for warnings in (*found, self.other_warnings) for warning in warnings))
 
 
 def gather(book: Book, registry: Registry, surrogate: Surrogate, own: Sequence[tuple[str, Question]]) -> Evidence:

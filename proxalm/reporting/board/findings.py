@@ -1,6 +1,6 @@
 """The first page's sentences. Each is chosen, and filled in, from the figures."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from proxalm.reporting.board.evidence import Case, Evidence
 from proxalm.reporting.driver_blocks import rounded_shocks
@@ -13,13 +13,14 @@ _HIGHER_IS_BETTER = ("solvency_ratio", "own_funds", "vif")
 
 def findings(words: Wording, e: Evidence) -> list[tuple[str, str]]:
     say = words.say
-    topics = {
+    topics: dict[str, Callable[[Wording, Evidence], Iterator[str]]] = {
         say("Position"): _position,
         say("Largest exposure"): _exposure,
         say("Interest rates"): _rates,
         say("Drivers"): _drivers,
         say("Scenarios"): _scenarios,
         say("Breaking point"): _breaking_point,
+        say("Errors"): lambda _, e: iter([e.errors]),
         say("Reliability"): _reliability,
     }
     written = {heading: " ".join(map(capital, write(words, e))) for heading, write in topics.items()}

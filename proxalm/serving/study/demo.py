@@ -18,8 +18,18 @@ COMMANDS = {
     "drivers": _HISTORY,
     "monitor": f"{_HISTORY} --start 2021-01-01 --segment product",
     "threshold": "--rho 1.1 --events-per-year 332.75 --years 20 --book {book}",
+    "errors": "{book} --history {history.csv}",
+    "screen": "{flawed-book}",
+    "bands": _HISTORY,
+    "backtest": "--book {loans} --start 2020-01-01",
+    "loans": "{loans}",
 }
-_SAMPLES = {"book": "common.synthetic.write_book", "history.csv": "common.synthetic.write_history"}
+_SAMPLES = {
+    "book": "common.synthetic.write_book",
+    "history.csv": "common.synthetic.write_history",
+    "flawed-book": "errors.screening.sample.write_flawed_book",
+    "loans": "errors.loans.sample.write_loans",
+}
 _MARK = "SYNTHETIC.txt"
 
 

@@ -72,6 +72,7 @@ def mortality(
     strength: Strength = None,
     order: Order = 3,
     min_exposure: MinExposure = 50,
+    selection: Annotated[int, typer.Option(metavar="YEARS", help="Leave out each policy's first years.")] = 0,
     track: Track = None,
     overrides: Overrides = None,
     store: StoreFolder = None,

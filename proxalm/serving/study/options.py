@@ -31,6 +31,7 @@ Method = Annotated[str, typer.Option(metavar="improved|thesis", help="thesis is 
 
 def launch(name: str, flags: dict[str, Any], *inputs: str) -> None:
     """`flags` are a command's arguments, among which `inputs` names those that go by position."""
+    from proxalm.book.config import parse_overrides
     from proxalm.reporting.terminal import terminal_page
     from proxalm.serving.book_commands import open_book
     from proxalm.serving.study.running import document_of, study
@@ -39,6 +40,8 @@ def launch(name: str, flags: dict[str, Any], *inputs: str) -> None:
     del flags["as_json"]
     if flags.get("mapping"):
         flags["mapping"] = _mapping(flags["mapping"])
+    if flags.get("settings"):
+        flags["settings"] = parse_overrides(flags["settings"])
     if overrides := flags.pop("overrides", None):
         if not flags.get("book"):
             raise InputError("--set changes a book's settings. Give --book; or --map, to say how a file is read.")

@@ -16,6 +16,7 @@ from proxalm.errors import InputError
 from proxalm.experiments.store import Store
 from proxalm.progress import progress_bars
 from proxalm.reporting.document import Document
+from proxalm.studies.common.folders import Folder, settings_file
 from proxalm.studies.common.inputs import File, chosen, within
 
 if TYPE_CHECKING:
@@ -29,7 +30,13 @@ STUDIES = {
     "drivers": "lapse.drivers",
     "monitor": "monitoring.monitor",
     "threshold": "monitoring.threshold",
+    "errors": "errors.budget",
+    "screen": "errors.screening.screen",
+    "bands": "errors.bands",
+    "backtest": "errors.backtest",
+    "loans": "errors.loans.valuation",
 }
+_FOLDERS = {"loans.toml": "errors.loans.settings.LoanSettings"}
 _TRACKED = ("drivers", "claims")  # by default
 _PATHS = ("mapping", "rates", "history", "previous", "corrected")
 
@@ -63,7 +70,7 @@ def study(
     tracked = _open_tracking(given, store) if (name in _TRACKED if track is None else track) else None
     with progress_bars(progress):
         result: Study = run(*inputs, **options)
-    for warning in result.warnings:
+    for warning in dict.fromkeys(result.warnings):
         log.warning(warning)
     if out:
         write_table(result.table(), Path(out))
@@ -92,6 +99,10 @@ def _files_of(given: Book | File) -> list[Path]:
     if _is_book(given):
         return (given.config if isinstance(given, Book) else read_config(given)).files()
     assert not isinstance(given, Book)
+    for name, model in _FOLDERS.items():
+        if settings_file(given, name):
+            module, _, section = model.rpartition(".")
+            return Folder.open(given, name, getattr(import_module(f"proxalm.studies.{module}"), section)).files()
     return [Path(given)]
 
 

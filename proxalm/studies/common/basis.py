@@ -9,6 +9,7 @@ from proxalm.alm.kernel.liabilities import lapse_rate
 from proxalm.alm.opening import DYNAMIC_LAPSES
 from proxalm.arrays import Array, Ints
 from proxalm.book.model import Fund, Lapses, Mortality
+from proxalm.book.policies import lapse_laws
 from proxalm.book.reader.headings import LOOSER
 from proxalm.book.reader.table import Limits, Schema
 from proxalm.errors import InputError
@@ -41,13 +42,7 @@ class Basis:
 def basis_of(laws: Lapses | Mortality, history: History) -> Basis:
     table = history.table
     if isinstance(laws, Lapses):
-        known = {name: law for law, name in enumerate(laws.product)}
-        if "" not in known:
-            table.require("product")
-        products, product = history.groups("product")
-        law = np.array([known.get(name, known.get("", -1)) for name in products])[product]
-        fix = f"Add it to the book's lapse table, which has {', '.join(filter(None, known))}."
-        table.reject((law < 0) & history.seen, "product", f'"{{}}" has no lapse law. {fix}')
+        law = lapse_laws(table, laws)
         table.raise_problems()
         return Basis(laws.total, law)
     birth, by_sex = history.origin("death"), bool((laws.sex != "").any())

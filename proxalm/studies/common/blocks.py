@@ -118,3 +118,10 @@ def importance_bars(rows: Rows, outcome: str) -> d.Bars:
     labels = [row["feature"] + (f" (more {row['direction']} {outcome})" if row["direction"] else "") for row in rows]
     bars = [d.Bar(label, percent(0)(row["share"])) for label, row in zip(labels[:10], rows, strict=False)]
     return d.Bars("What the model leans on", bars, "Each feature's share of the mean absolute SHAP values.")
+
+
+def steps(title: str, parts: Mapping[str, float], total: str) -> d.Bars:
+    """A waterfall of amounts."""
+    starts = np.cumsum([0, *parts.values()]).tolist()
+    bars = [d.Bar(label, change(size), start) for (label, size), start in zip(parts.items(), starts, strict=False)]
+    return d.Bars(title, [*bars, d.Bar(total, change(starts[-1]), total=True)])

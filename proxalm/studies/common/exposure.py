@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from proxalm.arrays import Array, Ints, Mask
+from proxalm.errors import InputError
 from proxalm.studies.common.history import YEAR, History
 from proxalm.studies.common.inputs import FIRST_DAY, LAST_DAY
 
@@ -42,6 +43,17 @@ def years_since(origin: Ints, day: Ints) -> Array:
     years = completed(origin, day)
     opens = anniversary(origin, years)
     return np.divide(day - opens, anniversary(origin, years + 1) - opens) + years
+
+
+def after_selection(history: History, years: int) -> History:
+    """Without each policy's first years, in which medical selection lowers mortality."""
+    if not years:
+        return history
+    since = anniversary(history.origin("lapse"), years)
+    later = replace(history, entry=np.maximum(history.entry, since)).only(history.exit > since)
+    if not later.seen.any():
+        raise InputError(f"{history.about}. That is too little data: no policy has run for {years} years.")
+    return later
 
 
 def period_edges(start: int, end: int, months: int) -> Ints:

@@ -39,7 +39,6 @@ CAUSES = {
 # fmt: on
 RISKS = {"lapse": "lapses", "death": "deaths"}
 IN_FORCE = list(CAUSES).index("in_force")
-_COOLING_OFF = 30  # days
 _UNLIKELY_SILENCE = 25  # exits that a stretch without any should have had
 
 
@@ -150,6 +149,18 @@ def read_history(table: Table, start: Day | None, end: Day | None) -> History:
     return history
 
 
+def amounts_of(history: History) -> Array:
+    table = history.table
+    table.require("reserve")
+    unknown = np.zeros(len(table), dtype=bool) if history.reserve is None else np.isnan(history.reserve)
+    table.reject(unknown & history.seen, "reserve", "the cell is empty, and empty is not zero. Fill it in.")
+    table.raise_problems()
+    assert history.reserve is not None
+    if np.mean(history.reserve[history.left_by("lapse")].tolist() or [1]) == 0:
+        raise InputError(f"{table.label}: every lapsed policy has a reserve of 0. Give its reserve before the exit.")
+    return history.reserve
+
+
 def _dates(table: Table, name: str) -> Array:
     days = table.dates(name)
     table.reject(days < FIRST_DAY.toordinal(), name, f"{{}} is before {FIRST_DAY.year}. Correct the cell.")
@@ -157,9 +168,6 @@ def _dates(table: Table, name: str) -> Array:
 
 
 def _warn_of_doubts(h: History) -> None:
-    if h.issue is not None:
-        message = f'{{}} is within {_COOLING_OFF} days of issue. It counts as a lapse: if it is not, write "cancelled".'
-        h.table.warn(h.left_by("lapse") & (h.exit - h.issue <= _COOLING_OFF), "exit_date", message)
     exits = h.exit[h.seen & (h.cause != IN_FORCE)]
     if len(exits) == 0:
         return

@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, TypeAlias
 
 from proxalm.book.config import read_toml, validated
 from proxalm.book.reader.table import Schema, Table
@@ -20,19 +20,15 @@ Day: TypeAlias = date | str
 FIRST_DAY, LAST_DAY = date(1850, 1, 1), date(2200, 1, 1)
 
 
-class _Loose(Source):
-    written_in: ClassVar[str] = "a --map file"
-
-
 def open_table(file: File, mapping: Mapped, schema: Schema) -> Table:
     """Keys of a mapping may be dotted, as in `columns.exit_date`."""
     document = read_toml(Path(mapping)) if isinstance(mapping, str | Path) else copy.deepcopy(dict(mapping or {}))
     dotted = {key: document.pop(key) for key in list(document) if "." in key}
     try:
-        source = validated(_Loose, document | {"file": Path(file).name}, "--map", dotted)
+        source = validated(Source, document | {"file": Path(file).name}, "--map", dotted)
     except InputError as error:
         raise InputError(str(error).replace("--set", "--map")) from None
-    return Table.read(Path(file), source, schema)
+    return Table.read(Path(file), source.named_in("a --map file"), schema)
 
 
 def day_of(value: Day, flag: str) -> int:
@@ -71,3 +67,7 @@ def names(value: str | Sequence[Any] | None) -> list[str]:
     """From `a,b` or from a list."""
     parts = re.split(r"\s*,\s*", value.strip()) if isinstance(value, str) else map(str, value or ())
     return [part for part in parts if part]
+
+
+def is_thesis(method: str) -> bool:
+    return chosen(method, ("improved", "thesis"), "--method") == "thesis"

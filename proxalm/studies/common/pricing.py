@@ -1,5 +1,6 @@
 """What a finding is worth on a book: the change in its BE, on the same scenarios."""
 
+import json
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -39,9 +40,21 @@ class Pricer:
         return simulate(self.fund).be
 
     @cached_property
+    def _registry(self) -> Registry:
+        return Registry.find(Store.of(self.book.config, self._store))
+
+    @property
+    def points(self) -> int | None:
+        """The number of model points that the surrogate learnt on."""
+        if self.surrogate is None:
+            return None
+        with self._registry.artifact(self.surrogate.version, "model_points.json") as path:
+            return json.loads(path.read_bytes())["points"] if path.exists() else None
+
+    @cached_property
     def surrogate(self) -> Surrogate | None:
         """The champion, if it knows the BE of the book as it is."""
-        registry = Registry.find(Store.of(self.book.config, self._store))
+        registry = self._registry
         if self._version is None and registry.champion not in registry.entries:
             return None
         found = open_version(registry, registry.choose(self._version), self.book, dict(self.book.fingerprints))

@@ -14,7 +14,7 @@ from proxalm.errors import InputError
 from proxalm.studies.common import history as histories
 from proxalm.studies.common.basis import dynamic_lapses
 from proxalm.studies.common.exposure import Experience, month_of, period_edges, tally, years_since
-from proxalm.studies.common.history import History, read_history
+from proxalm.studies.common.history import History, amounts_of, read_history
 from proxalm.studies.common.inputs import Day, File, Mapped, open_table
 from proxalm.studies.common.survival import Survival, wilson
 
@@ -27,6 +27,7 @@ _AGGREGATED: Schema = {
 }
 _MOST_POLICIES = 2e7  # in one cell, above which it must hold amounts
 _MOST_PRODUCTS = 200
+_COOLING_OFF = 30  # days
 
 
 @dataclass(frozen=True)
@@ -50,21 +51,12 @@ def observe(
     _check_products(history.table, products)
     edges = period_edges(history.start, history.end, 12)
     experience = tally(history, "lapse", product, edges, amounts_of(history) if by == "amount" else None)
+    early = history.left_by("lapse") & (history.exit - history.origin("lapse") <= _COOLING_OFF)
+    message = f'{{}} is within {_COOLING_OFF} days of issue. It counts as a lapse: if it is not, write "cancelled".'
+    history.table.warn(early, "exit_date", message)
     warnings = history.warnings + history.table.layout.doubts({})
     added = dynamic_lapses(fund, rates, month_of(edges[1:]) // 12, warnings).added
     return Observed(products, experience.sum(2), experience.exposure @ added, history.about, warnings, history)
-
-
-def amounts_of(history: History) -> Array:
-    table = history.table
-    table.require("reserve")
-    unknown = np.zeros(len(table), dtype=bool) if history.reserve is None else np.isnan(history.reserve)
-    table.reject(unknown & history.seen, "reserve", "the cell is empty, and empty is not zero. Fill it in.")
-    table.raise_problems()
-    assert history.reserve is not None
-    if np.mean(history.reserve[history.left_by("lapse")].tolist() or [1]) == 0:
-        raise InputError(f"{table.label}: every lapsed policy has a reserve of 0. Give its reserve before the exit.")
-    return history.reserve
 
 
 def _check_products(table: Table, products: list[str]) -> None:

@@ -10,6 +10,7 @@ from sklearn import metrics
 
 from proxalm.arrays import Array, Ints, Mask
 from proxalm.book.model import Book
+from proxalm.book.policies import identifiers
 from proxalm.errors import InputError
 from proxalm.studies.common import learning
 from proxalm.studies.common.basis import dynamic_lapses
@@ -189,7 +190,7 @@ def _price(pricer: Pricer, h: History, years: PolicyYears, chances: Array, warni
 def _scores(h: History, years: PolicyYears, chances: Array) -> pd.DataFrame:
     """For each policy in force, with its fifth of the scores: 5 is the likeliest to lapse."""
     rows, chance = years.row[years.ahead], pd.Series(chances[years.ahead])
-    ids = h.table.texts("policy_id")[rows] if h.table.has("policy_id") else [f"row {n}" for n in h.table.rows[rows]]
+    ids = identifiers(h.table, "policy_id")[rows]
     group = np.ceil(5 * chance.rank(pct=True)).astype(int)
     return pd.DataFrame(
         {"policy_id": ids, "policy_year": years.year[years.ahead] + 1, "rate": chance, "risk_group": group}

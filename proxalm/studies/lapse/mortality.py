@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 from proxalm.arrays import Array
 from proxalm.book.model import MAX_AGE, Book, Mortality
 from proxalm.errors import InputError
-from proxalm.studies.common.exposure import Experience, tally, years_since
+from proxalm.studies.common.exposure import Experience, after_selection, tally, years_since
 from proxalm.studies.common.history import SCHEMA, History, read_history
 from proxalm.studies.common.inputs import Day, File, Mapped, open_table, within
 from proxalm.studies.common.outcome import Rows, Study, rows_of
@@ -42,12 +42,14 @@ def run(
     strength: float | None = None,
     order: int = 3,
     min_exposure: float = 50,
+    selection: int = 0,
     mapping: Mapped = None,
     book: Book | File | None = None,
     store: File | None = None,
 ) -> MortalityTable:
     smoother, fewest = Smoother(smoothing, strength, order, False), within(min_exposure, 1, 1e9, "--min-exposure")
     pricer, h = Pricer(book, store) if book else None, read_history(open_table(history, mapping, SCHEMA), start, end)
+    h = after_selection(h, int(within(selection, 0, 20, "--selection")))
     sexes, sex = h.groups("sex")
     e, warnings = tally(h, "death", sex).sum(2), h.warnings + h.table.layout.doubts({})
     if h.left_by("claim").any():

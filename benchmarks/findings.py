@@ -1,0 +1,90 @@
+"""What the studies find in synthetic data whose truth is known, over more draws than the tests can afford."""
+
+import logging
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import proxalm
+from benchmarks.harness import Report
+from proxalm.studies.common.synthetic import savings_history
+from proxalm.studies.errors.loans.sample import write_loans
+from proxalm.studies.errors.portfolio import open_records
+from proxalm.studies.errors.screening.ranking import Ranking
+from proxalm.studies.errors.screening.sample import LOAN_DEFECTS, SAVINGS_DEFECTS, spoil
+
+
+def _found(folder: Path, kinds: pd.Series) -> pd.DataFrame:
+    """For each way of flagging: the share of each defect that it finds, and the share of its rows that have one."""
+    r = open_records(folder)
+    ours, thesis, rows = Ranking.of(r, False, 0), Ranking.of(r, True, 0), np.arange(len(r.ids))
+    ways = {"top 1%": ours.order[: len(rows) // 100], "rules": [row for b in ours.breaches for row in b.rows]}
+    ways |= {name: rows[flags] for name, (_, flags) in ours.detections.items()}
+    ways |= {
+        "all three": rows[np.all([flags for _, flags in ours.detections.values()], axis=0)],
+        "thesis": thesis.order,
+    }
+    table = {}
+    for name, flagged in ways.items():
+        hit = pd.Series(kinds.index.isin(r.ids[np.unique(flagged).astype(int)]), kinds.to_numpy())
+        totals = {"any defect": hit.mean(), "precision": hit.sum() / max(len(set(flagged)), 1)}
+        table[name] = hit.groupby(level=0).mean().to_dict() | totals | {"share flagged": len(set(flagged)) / len(rows)}
+    return pd.DataFrame(table)
+
+
+def screening(report: Report, scratch: Path) -> None:
+    books = {"savings": (lambda f, seed: proxalm.init(f, seed=seed), "policies.csv", SAVINGS_DEFECTS, 0.003)}
+    books["loans"] = (lambda f, seed: write_loans(f, seed=seed), "loans.csv", LOAN_DEFECTS, 0.005)
+    for name, (write, file, defects, share) in books.items():
+        tables = []
+        for seed in (1, 2, 3):
+            write(folder := scratch / f"{name}{seed}", seed)
+            report.figure(
+                f"{name}, seed {seed}: lines that stand out in the clean file", proxalm.study("screen", folder).unusual
+            )
+            tables.append(_found(folder, spoil(folder / file, defects, share, seed)))
+        print((100 * sum(tables) / len(tables)).round(1).to_string())
+        report.figure(
+            f"{name}: least share of defects in the top 1%", min(t.loc["any defect", "top 1%"] for t in tables), 0.8
+        )
+
+
+def laws(report: Report, scratch: Path) -> None:
+    book, gaps, verdicts = proxalm.load_book(proxalm.init(scratch / "laws", 20_000)), [], []
+    truth = dict(zip(book.fund.lapses.product, book.fund.lapses.total, strict=True))
+    for seed in range(100):
+        savings_history(book.fund, 20_000, seed).to_csv(file := scratch / "history.csv", index=False)
+        tested = proxalm.study("backtest", file, book=book, start="2020-01-01", seed=seed)
+        verdicts.append([tested.rejected, *(flow["rejected"] for flow in tested.flows)])
+        if seed < 20:
+            found = proxalm.study("lapse", file, end="2025-12-31")
+            rows = pd.DataFrame(found.law).merge(pd.DataFrame(found.crude), on=["product", "policy_year"])
+            rows = rows.query("product != '' and exposure >= 3000")
+            gaps.append(
+                (rows["rate_x"] - [truth[p][min(t, 11) - 1] for p, t in rows[["product", "policy_year"]].values])
+                .abs()
+                .max()
+            )
+    report.figure("lapse laws of 20 histories: median of the worst year, points", 100 * float(np.median(gaps)))
+    report.figure("lapse laws of 20 histories: worst year of all, points", 100 * max(gaps))
+    for label, rate in zip(("all flows", "surrenders", "deaths"), np.mean(verdicts, axis=0), strict=True):
+        report.figure(f"backtest of a correct model, 100 histories: share rejected, {label}", rate, at_most=0.1)
+
+
+PARTS = {"screening": screening, "laws": laws}
+
+
+def main() -> None:
+    report = Report()
+    logging.getLogger("proxalm").setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in sys.argv[1:] or PARTS:
+            PARTS[name](report, Path(scratch))
+    report.exit()
+
+
+if __name__ == "__main__":
+    main()

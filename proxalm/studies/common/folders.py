@@ -1,0 +1,101 @@
+"""A model other than the savings book: a folder with a file of settings that points at tables, as `book.toml` does."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Generic, Self, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, Field, model_validator
+
+from proxalm.arrays import Array
+from proxalm.book.config import Config, read_settings
+from proxalm.book.curve import read_curve
+from proxalm.book.model import MAX_AGE
+from proxalm.book.reader.table import Limits, Schema, Table
+from proxalm.book.sections import MarketRate, Section, Source, Whole
+from proxalm.book.settings import FORMAT, CurveSource, Settings
+from proxalm.errors import InputError
+from proxalm.studies.common.inputs import File
+
+
+class FolderSettings(Section):
+    format: Whole = FORMAT
+    name: Annotated[str, Field(min_length=1)] = "Book"
+    valuation_date: date
+    curve: CurveSource | None = None
+    discount_rate: MarketRate | None = None
+
+    @model_validator(mode="after")
+    def _one_way_to_discount(self) -> Self:
+        if (self.curve is None) == (self.discount_rate is None):
+            raise ValueError("give either a [curve] or a flat discount_rate")
+        return self
+
+
+S = TypeVar("S", bound=FolderSettings)
+
+
+def settings_file(folder: File, name: str) -> Path | None:
+    path = Path(folder).absolute()
+    path = path / name if path.is_dir() else path
+    return path if path.name == name and path.is_file() else None
+
+
+@dataclass(frozen=True)
+class Folder(Generic[S]):
+    settings: S
+    config: Config  # what the book's own readers need
+    warnings: list[str]
+
+    @classmethod
+    def open(cls, folder: File, name: str, model: type[S], overrides: Mapping[str, Any] | None = None) -> "Folder[S]":
+        if (path := settings_file(folder, name)) is None:
+            raise InputError(f"{folder}: no {name} here. `proxalm study demo {Path(name).stem}` writes an example.")
+        s = read_settings(path, model, overrides)
+        return cls(s, Config(path, Settings.model_construct(name=s.name, valuation_date=s.valuation_date), {}), [])
+
+    def files(self) -> list[Path]:
+        return [self.config.path, *map(self.config.locate, _sources(self.settings))]
+
+    def table(self, source: Source, schema: Schema) -> Table:
+        return Table.read(self.config.locate(source), source.named_in(self.config.path.name), schema)
+
+    def finish(self, table: Table) -> None:
+        self.warnings.extend(table.finish().warnings)
+
+    def discount(self, times: Array, basic: bool = False) -> Array:
+        """Zero-coupon prices, with flat forward rates within each year. `basic` has no volatility adjustment."""
+        if self.settings.curve is None:
+            return (1 + (self.settings.discount_rate or 0.0)) ** -times
+        curve, reading = read_curve(self.config, self.settings.curve)
+        self.warnings.extend(warning for warning in reading.warnings if warning not in self.warnings)
+        prices = (curve.basic() if basic else curve).discount()
+        return np.exp(np.interp(times, np.arange(len(prices)), np.log(prices)))
+
+
+def _sources(section: BaseModel) -> list[Source]:
+    inner = [source for _, part in section if isinstance(part, BaseModel) for source in _sources(part)]
+    return [section, *inner] if isinstance(section, Source) and section.file else inner
+
+
+def by_age(table: Table, values: Array, years: Array | None = None) -> Array:
+    """[age, years] from a row for each. The last row holds for older ages, and younger ones are NaN."""
+    age = table.numbers("age", Limits(0, MAX_AGE, whole=True))
+    table.raise_problems()
+    years = np.zeros(len(age)) if years is None else years
+    grid = np.full((MAX_AGE + 1, int(years.max()) + 1), np.nan)
+    at = age.astype(np.int64), years.astype(np.int64)
+    cell = np.ravel_multi_index(at, grid.shape)
+    table.reject(
+        ~np.isin(np.arange(len(age)), np.unique(cell, return_index=True)[1]), "age", "{} is there twice. Remove one."
+    )
+    grid[at] = values
+    first, last = at[0].min(), at[0].max()
+    if (gaps := np.argwhere(np.isnan(grid[first : last + 1]))).size:
+        where = f"age {first + gaps[0, 0]}" + f" at duration {gaps[0, 1]}" * (grid.shape[1] > 1)
+        table.errors.append(f"{table.label}: no row for {where}. Fill the gap.")
+    table.raise_problems()
+    grid[last + 1 :] = grid[last]
+    return grid

@@ -1,0 +1,1 @@
+"""Finds the policies that are likely to be wrong."""

@@ -1,0 +1,60 @@
+"""What may support a review list, without proving anything: positive-unlabelled learning, and Benford's law."""
+
+from typing import Any
+
+import numpy as np
+from scipy.stats import chisquare
+from sklearn.ensemble import RandomForestClassifier
+
+from proxalm.arrays import Array, Ints, Mask
+
+_SPIES = 0.15
+_FEWEST_AMOUNTS = 100
+
+
+def confirm(normal: Array, doubted: Array, seed: int) -> Mask:
+    """The doubted rows that a second forest calls anomalies, once a first has found those that no spy resembles."""
+
+    def forest(others: Array, odd: Array) -> Any:
+        model = RandomForestClassifier(50, oob_score=True, max_depth=12, random_state=seed, n_jobs=-1)
+        return model.fit(np.vstack([others, odd]), np.arange(len(others) + len(odd)) >= len(others))
+
+    spies, rest = np.split(np.random.default_rng(seed).permutation(normal), [max(round(_SPIES * len(normal)), 1)])
+    oddness = forest(rest, np.vstack([spies, doubted])).oob_decision_function_[len(rest) :, 1]
+    reliable = oddness[len(spies) :] > oddness[: len(spies)].max()
+    return forest(rest, doubted[reliable]).predict(doubted) if reliable.any() else reliable
+
+
+def leading_digits(amounts: Array, places: int) -> Ints:
+    scaled = amounts / 10.0 ** (np.floor(np.log10(amounts)) - places + 1)
+    return np.clip(np.floor(np.round(scaled, 9)), 10 ** (places - 1), 10**places - 1).astype(np.int64)
+
+
+def benford_shares(places: int) -> Array:
+    return np.log10(1 + 1 / np.arange(10 ** (places - 1), 10**places))
+
+
+def benford(amounts: Array, flagged: Mask, places: int, previous: Array | None = None) -> dict[str, Any] | None:
+    """Of the first digit, or the first two. The suspects are the most in excess."""
+    if (amounts > 0).sum() < _FEWEST_AMOUNTS:
+        return None
+    first, expected = 10 ** (places - 1), benford_shares(places)
+
+    def shares(values: Array) -> Array:
+        return np.bincount(leading_digits(values[values > 0], places) - first, minlength=len(expected)) / max(
+            (values > 0).sum(), 1
+        )
+
+    observed, count = shares(amounts), (amounts > 0).sum()
+    suspects = np.argsort(expected - observed)[: 1 + places]
+    return {
+        "digits": list(range(first, 10 * first)),
+        "observed": observed.tolist(),
+        "expected": expected.tolist(),
+        "previous": None if previous is None else shares(previous).tolist(),
+        "mad": float(np.abs(observed - expected).mean()),
+        "p_value": float(chisquare(observed * count, expected * count).pvalue),
+        "suspects": (suspects + first).tolist(),
+        "suspects_in_file": float(observed[suspects].sum()),
+        "suspects_in_flagged": float(shares(amounts[flagged])[suspects].sum()),
+    }

@@ -1,0 +1,115 @@
+"""Bands around a law: from sampling, from differences between classes of policyholders, and from time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from proxalm.arrays import Array, Ints
+from proxalm.studies.common.exposure import period_edges, tally
+from proxalm.studies.common.history import RISKS, History
+from proxalm.studies.common.smoothing import moving_average
+from proxalm.studies.common.survival import wilson
+from proxalm.studies.lapse.graduation import Smoother, graduate
+from proxalm.studies.lapse.laws import require_data, usable
+
+LEVEL = 0.95  # on each side alone, so 90% between the two
+Z = float(ndtri(LEVEL))
+SOURCES = ("sampling", "heterogeneity", "time")
+_GROUPS = 8
+_FEWEST_GROUPS = 3
+_MIN_EXPOSURE = 50
+_TAIL = 5  # the last years observed, whose error stands for that of all later ones
+
+
+def verdict(gap: float) -> str:
+    return "satisfactory" if gap < 0.25 else "borderline" if gap < 1 else "invalid"
+
+
+def normal_band(rate: Array, size: Array) -> Array:
+    half = Z * np.sqrt(rate * (1 - rate) / size)
+    return np.clip([rate - half, rate + half], 0, 1)
+
+
+def total_gap(gaps: Array, risk: str) -> Array:
+    """The thesis's rule, over the first axis."""
+    return gaps.sum(axis=0) if risk == "lapse" else gaps.max(axis=0)
+
+
+@dataclass(frozen=True)
+class Bands:
+    """Over the years observed, which start at `first` completed years."""
+
+    first: int
+    central: Array
+    size: Array
+    bounds: dict[str, Array]  # [side, year] by source that can be measured, and "total"
+    draws: Array  # [draw, year] whole laws
+
+    def times(self, rates: Array) -> Array:
+        """These rates as multiples of the central ones, from year 0 to one that holds for all later years."""
+        ratio, weight = rates / np.maximum(self.central, 1e-12) + (self.central == 0), self.size * self.central + 1e-12
+        ends = [
+            np.average(ratio[..., part], axis=-1, weights=weight[part])[..., None]
+            for part in (slice(_TAIL), slice(-_TAIL, None))
+        ]
+        return np.concatenate([ends[0].repeat(self.first, axis=-1), ratio, ends[1]], axis=-1)
+
+
+def bands_of(h: History, risk: str, classes: Ints | None, draws: int, thesis: bool, seed: int) -> Bands:
+    rng, e = np.random.default_rng(seed), tally(h, risk, classes, period_edges(h.start, h.end, 3))
+    events, size = usable(e.sum((0, 2)), _MIN_EXPOSURE)
+    require_data(events, size, h.about, RISKS[risk], _MIN_EXPOSURE)
+    smoother = Smoother("kernel", 1.0, find_peaks=False) if thesis else Smoother(find_peaks=risk == "lapse")
+    span = slice(np.flatnonzero(size)[0], np.flatnonzero(size)[-1] + 1)
+    central, size = graduate(events, size, smoother, size < 0).rate[span], np.maximum(size[span], 1)
+    parts = {"heterogeneity": (e.events[:, span].sum(axis=2), e.exposure[:, span].sum(axis=2))}
+    parts["time"] = e.events[:, span].sum(axis=0).T, e.exposure[:, span].sum(axis=0).T
+    parts["heterogeneity"] = _merged(*parts["heterogeneity"], central)
+    resampled = {
+        n: _resampled(d, x, draws, rng) for n, (d, x) in parts.items() if x.any(axis=1).sum() >= _FEWEST_GROUPS
+    }
+    bounds = {"sampling": normal_band(central, size) if thesis else np.array(wilson(central, size, Z))}
+    for name, gaps in resampled.items():
+        ends = np.quantile(gaps, [1 - LEVEL, LEVEL], axis=0)
+        bounds[name] = np.clip(central + np.array([moving_average(end) for end in ends]), 0, 1)
+    precision = size * central / np.maximum(1 - central, 1e-3)
+    laws = central * rng.gamma(np.maximum(precision, 1e-9), 1 / np.maximum(precision, 1e-9), (draws, len(central)))
+    laws = np.clip(laws + sum(gaps * _beyond_chance(gaps, central, precision) for gaps in resampled.values()), 0, 1)
+    if thesis:
+        widths = total_gap(np.abs(np.array(list(bounds.values())) - central), risk)
+        total = np.clip([central - widths[0], central + widths[1]], 0, 1)
+    else:
+        ends = np.quantile(laws, [1 - LEVEL, LEVEL], axis=0)
+        total = np.array([np.minimum(ends[0], bounds["sampling"][0]), np.maximum(ends[1], bounds["sampling"][1])])
+    return Bands(span.start, central, size, bounds | {"total": total}, laws)
+
+
+def _merged(events: Array, exposure: Array, central: Array) -> tuple[Array, Array]:
+    """Many classes become a few groups of similar size, by their ratio of actual to expected events."""
+    if len(events) <= _GROUPS + 1:
+        return events, exposure
+    expected = exposure @ central
+    order = np.argsort(events.sum(axis=1) / np.maximum(expected, 1e-12))
+    group = (_GROUPS * (np.cumsum(expected[order]) - expected[order] / 2) / expected.sum()).astype(int)
+    members = group == np.unique(group)[:, None]
+    return members @ events[order], members @ exposure[order]
+
+
+def _resampled(events: Array, exposure: Array, draws: int, rng: np.random.Generator) -> Array:
+    """[draw, year] the change in the crude rates when whole groups are drawn with replacement."""
+    events, exposure = events[exposure.any(axis=1)], exposure[exposure.any(axis=1)]
+    times = rng.multinomial(len(events), np.full(len(events), 1 / len(events)), draws)
+    crude = events.sum(axis=0) / np.maximum(exposure.sum(axis=0), 1e-12)
+    gaps = times @ (events - crude * exposure) / np.maximum(times @ exposure, 1e-12)
+    return gaps * np.sqrt(len(events) / (len(events) - 1))  # few groups understate their own spread
+
+
+def _beyond_chance(gaps: Array, central: Array, precision: Array) -> Array:
+    """[year] what to scale resampled gaps by, so as to keep only what sampling noise does not explain.
+
+    Every resampling holds that noise, which must count once. The rest is taken as one share of the rate at all years.
+    """
+    relative = gaps.var(axis=0) / np.maximum(central, 1e-12) ** 2
+    excess = max(float(precision @ (relative * precision - 1) / max(precision @ precision, 1e-12)), 0.0)
+    return np.sqrt(excess * precision / (excess * precision + 1))
