@@ -55,7 +55,7 @@ def screening(report: Report, scratch: Path) -> None:
 def laws(report: Report, scratch: Path) -> None:
     book, gaps, verdicts = proxalm.load_book(proxalm.init(scratch / "laws", 20_000)), [], []
     truth = dict(zip(book.fund.lapses.product, book.fund.lapses.total, strict=True))
-    for seed in range(100):
+    for seed in range(300):
         savings_history(book.fund, 20_000, seed).to_csv(file := scratch / "history.csv", index=False)
         tested = proxalm.study("backtest", file, book=book, start="2020-01-01", seed=seed)
         verdicts.append([tested.rejected, *(flow["rejected"] for flow in tested.flows)])
@@ -71,7 +71,7 @@ def laws(report: Report, scratch: Path) -> None:
     report.figure("lapse laws of 20 histories: median of the worst year, points", 100 * float(np.median(gaps)))
     report.figure("lapse laws of 20 histories: worst year of all, points", 100 * max(gaps))
     for label, rate in zip(("all flows", "surrenders", "deaths"), np.mean(verdicts, axis=0), strict=True):
-        report.figure(f"backtest of a correct model, 100 histories: share rejected, {label}", rate, at_most=0.1)
+        report.figure(f"backtest of a correct model, 300 histories: share rejected, {label}", rate, 0.02, 0.08)
 
 
 PARTS = {"screening": screening, "laws": laws}

@@ -21,10 +21,18 @@ def _book(folder: Path, policies: int) -> None:
     init(folder, policies)
 
 
+def _claims(folder: Path, claims: int) -> None:
+    from proxalm.studies.reserving.claims.sample import synthetic_claims
+
+    folder.mkdir()
+    synthetic_claims(claims).to_csv(folder / "claims.csv", index=False)
+
+
 # What writes the data, the two sizes, the command, and the most times as long and gigabytes.
 SCALING = {
     "lapse": (_history, (100_000, 1_000_000), "{}/history.csv --end 2025-12-31", 12, 2),
     "screen": (_book, (49_000, 490_862), "{}", 15, 4),
+    "claims": (_claims, (88_000, 880_000), "{0}/claims.csv --cap 36 --store {0}/store", 12, 4),
 }
 
 

@@ -3,7 +3,7 @@
 import os
 import re
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -40,7 +40,7 @@ def new_files(folder: Path) -> Iterator[Path]:
         raise InputError(f"{folder}: cannot be created ({error.strerror}). Choose another folder.") from None
     try:
         yield staging
-        files = sorted(staging.iterdir(), key=lambda file: file.name == "book.toml")  # with it, a folder is a book
+        files = sorted(staging.iterdir(), key=lambda file: file.suffix == ".toml")  # with it, a folder is a book
         refuse_existing(folder / file.name for file in files)
         for file in files:
             file.rename(folder / file.name)
@@ -48,6 +48,14 @@ def new_files(folder: Path) -> Iterator[Path]:
         shutil.rmtree(staging, ignore_errors=True)
         if created and not any(folder.iterdir()):
             folder.rmdir()
+
+
+def write_folder(folder: Path, tables: Mapping[str, pd.DataFrame], name: str, settings: str) -> None:
+    """A CSV file for each table, and the file of settings that points at them."""
+    with new_files(folder) as staging:
+        for stem, table in tables.items():
+            write_table(table, staging / f"{stem}.csv")
+        write_bytes(settings.encode(), staging / name)
 
 
 def refuse_existing(paths: Iterable[Path]) -> None:

@@ -23,12 +23,20 @@ COMMANDS = {
     "bands": _HISTORY,
     "backtest": "--book {loans} --start 2020-01-01",
     "loans": "{loans}",
+    "claims": "{claims.csv} --cap 36",
+    "shocks": "{incidence.csv}",
+    "care": "{care}",
+    "attitudes": "{answers.csv}",
 }
 _SAMPLES = {
     "book": "common.synthetic.write_book",
     "history.csv": "common.synthetic.write_history",
     "flawed-book": "errors.screening.sample.write_flawed_book",
     "loans": "errors.loans.sample.write_loans",
+    "claims.csv": "reserving.claims.sample.write_claims",
+    "incidence.csv": "reserving.shocks.sample.write_incidence",
+    "care": "reserving.care.sample.write_care",
+    "answers.csv": "reserving.attitudes.sample.write_answers",
 }
 _MARK = "SYNTHETIC.txt"
 

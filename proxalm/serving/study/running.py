@@ -3,6 +3,7 @@
 import json
 import logging
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
 from inspect import signature
@@ -35,8 +36,12 @@ STUDIES = {
     "bands": "errors.bands",
     "backtest": "errors.backtest",
     "loans": "errors.loans.valuation",
+    "claims": "reserving.claims.reserve",
+    "shocks": "reserving.shocks.own",
+    "care": "reserving.care.cover",
+    "attitudes": "reserving.attitudes.survey",
 }
-_FOLDERS = {"loans.toml": "errors.loans.settings.LoanSettings"}
+_FOLDERS = {"loans.toml": "errors.loans.settings.LoanSettings", "care.toml": "reserving.care.settings.CareSettings"}
 _TRACKED = ("drivers", "claims")  # by default
 _PATHS = ("mapping", "rates", "history", "previous", "corrected")
 
@@ -52,7 +57,7 @@ def study(
     **options: Any,
 ) -> "Study":
     """Run one of `proxalm study`'s studies. Keywords are its flags, and `mapping` stands for `--map`."""
-    run = import_module(f"proxalm.studies.{STUDIES[chosen(name, STUDIES, 'study')]}").run
+    run = runner(name)
     if "store" in signature(run).parameters:
         options["store"] = store
     try:
@@ -69,7 +74,7 @@ def study(
             check_destination(Path(path), files, endings)
     tracked = _open_tracking(given, store) if (name in _TRACKED if track is None else track) else None
     with progress_bars(progress):
-        result: Study = run(*inputs, **options)
+        result = run(*inputs, **options)
     for warning in dict.fromkeys(result.warnings):
         log.warning(warning)
     if out:
@@ -78,6 +83,10 @@ def study(
         write_bytes(_written(document_of(name, result), Path(report).suffix.lower()), Path(report))
     settings = {"inputs": ", ".join(map(str, inputs)), **options}
     return replace(result, run_id=_log(name, result, settings, *tracked)) if tracked else result
+
+
+def runner(name: str) -> Callable[..., "Study"]:
+    return import_module(f"proxalm.studies.{STUDIES[chosen(name, STUDIES, 'study')]}").run
 
 
 def document_of(name: str, result: "Study") -> Document:

@@ -21,8 +21,7 @@ def read_features(table: Table, headings: Sequence[str], ignore: Sequence[str]) 
 
     Identifiers and constants are left out, with a warning.
     """
-    for name in set(ignore) - set(table.header):
-        raise InputError(f'{table.label}: no column "{name}" to ignore. {suggest(name, filter(None, table.header))}')
+    check_ignored(table, ignore)
     headings = [heading for heading in dict.fromkeys(headings) if heading not in ignore]
     if len(headings) > _MOST_COLUMNS:
         raise InputError(f"{table.label}: {len(headings)} features, of at most {_MOST_COLUMNS}. Remove some columns.")
@@ -48,6 +47,11 @@ def read_features(table: Table, headings: Sequence[str], ignore: Sequence[str]) 
         table.warnings.append(f"{table.label}: left out as constant or as an identifier: {', '.join(useless)}.")
     frame = pd.DataFrame({name: x for name, x in columns.items() if name not in useless}, index=range(len(table)))
     return frame, [name for name in dates if name in frame]
+
+
+def check_ignored(table: Table, ignore: Sequence[str]) -> None:
+    for name in set(ignore) - set(table.header):
+        raise InputError(f'{table.label}: no column "{name}" to ignore. {suggest(name, filter(None, table.header))}')
 
 
 def is_category(column: pd.Series) -> bool:

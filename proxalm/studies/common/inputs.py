@@ -17,6 +17,7 @@ from proxalm.errors import InputError, suggest
 File: TypeAlias = str | Path
 Mapped: TypeAlias = Mapping[str, Any] | File | None  # the keys of a table's section, or a TOML file of them
 Day: TypeAlias = date | str
+YES_OR_NO = {"yes": ("1", "1.0", "true", "y", "oui", "o", "vrai"), "no": ("0", "0.0", "false", "n", "non", "faux")}
 FIRST_DAY, LAST_DAY = date(1850, 1, 1), date(2200, 1, 1)
 
 

@@ -19,7 +19,7 @@ def find_leaks(features: pd.DataFrame, ended: Mask, duration: Array, known: pd.D
     over, running = (some_rows(np.flatnonzero(rows), _MOST_ROWS, rng) for rows in (ended, ~ended))
     both, leaks = rng.permutation(np.append(over, running)), {}
     for name, column in features.items():
-        if min(len(over), len(running)) >= _FEWEST_ROWS:
+        if len(over) >= _FEWEST_ROWS and len(running) >= _FEWEST_ROWS / 3:
             guess = _guess(column.iloc[both], ended[both].astype(float))
             if roc_auc_score(ended[both], guess) > _SEPARATES:
                 leaks[name] = "it tells which rows have ended"

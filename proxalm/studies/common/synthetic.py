@@ -56,17 +56,19 @@ def history_frame(columns: dict[str, Any], causes: dict[str, Array], end: int) -
     )
 
 
-def savings_history(fund: Fund, policies: int, seed: int, years: int = 16, drift: float = 1.0) -> pd.DataFrame:
+def savings_history(
+    fund: Fund, policies: int, seed: int, years: int = 16, drift: float = 1.0, tastes: float = 0.0
+) -> pd.DataFrame:
     """Policies like the fund's, sold over these last years, that lapse and die by its own laws.
 
-    In the last two years, lapses are `drift` times as likely. They also go with the network and the holder's age.
+    In the last two years, lapses are `drift` times as likely. With `tastes`, they go with network and age too.
     """
     assert fund.settings.valuation_date
     rng, end = np.random.default_rng(seed), fund.settings.valuation_date.toordinal()
     like = fund.policies.take(rng.choice(np.flatnonzero(fund.policies.age >= 18 + years), policies))
     issue = end - rng.integers(1, round(365.25 * years), policies)
     birth = end - np.rint(365.25 * (like.age + rng.random(policies))).astype(np.int64)
-    taste = np.exp(0.35 * (like.network == "brokers") - 0.012 * like.age)
+    taste = np.exp(tastes * (0.35 * (like.network == "brokers") - 0.012 * like.age))
     taste /= pd.Series(taste).groupby(like.lapse_law).transform("mean").to_numpy()
 
     def lapse(rows: Ints, year: Ints) -> Array:
@@ -88,4 +90,4 @@ def write_book(folder: Path) -> None:
 
 def write_history(file: Path) -> None:
     """That of the book beside it, with lapses up by 15% in its last two years."""
-    write_table(savings_history(load_book(file.with_name("book")).fund, 100_000, seed=1, drift=1.15), file)
+    write_table(savings_history(load_book(file.with_name("book")).fund, 100_000, seed=1, drift=1.15, tastes=1), file)

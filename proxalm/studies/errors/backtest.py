@@ -34,8 +34,8 @@ def run(
     start: Day | None = None,
     end: Day | None = None,
     method: str = "improved",
-    lapse_margin: float | str = 0.12,
-    mortality_margin: float | str = 0.4,
+    lapse_margin: float | str = "12%",
+    mortality_margin: float | str = "40%",
     seed: int = 0,
     mapping: Mapped = None,
 ) -> Backtest:

@@ -36,10 +36,15 @@ def read_laws(folder: Folder[LoanSettings], s: Disability) -> Laws:
         _by_month(folder, folder.table(s.continuation, _BY_AGE)),
         np.zeros((MAX_AGE + 1, s.most_months + 1)),
     )
-    if counts.shape[1] <= s.most_months or (np.diff(counts) > 0).any() or (counts[:, 0] == 0).any():
+    if counts.shape[1] <= s.most_months or (np.diff(counts) > 0.01 * counts[:, :1]).any() or (counts[:, 0] == 0).any():
         raise InputError(
             f"{s.continuation.file}: each row must fall from month 0 to month {s.most_months}. Correct it."
         )
+    if (np.diff(counts) > 0).any():
+        folder.warnings.append(
+            f"{s.continuation.file}: a count rises slightly from one month to the next. It is held flat."
+        )
+        counts = np.minimum.accumulate(counts, axis=1)
     if s.invalidity:
         # The column of a month holds those who pass during the next.
         passing = _by_month(folder, folder.table(s.invalidity, _BY_AGE))[:, : s.most_months]

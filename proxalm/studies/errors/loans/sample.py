@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from proxalm.book.sample import makeham_tables
-from proxalm.book.writer import new_files, write_bytes, write_table
+from proxalm.book.writer import write_folder
 from proxalm.studies.common.exposure import completed, first_day, month_of
 from proxalm.studies.common.synthetic import as_dates, exits, history_frame
 from proxalm.studies.errors.loans.contracts import Terms
@@ -118,7 +118,4 @@ def write_loans(folder: Path, loans: int = 60_000, seed: int = 1) -> None:
         "continuation": pd.DataFrame(staying.astype(int), pd.Index(age, name="age")).add_prefix("month ").reset_index(),
         "invalidity": pd.DataFrame(passing.astype(int), pd.Index(age, name="age")).add_prefix("month ").reset_index(),
     }
-    with new_files(folder) as staging:
-        for name, table in tables.items():
-            write_table(table, staging / f"{name}.csv")
-        write_bytes(_SETTINGS.encode(), staging / "loans.toml")
+    write_folder(folder, tables, "loans.toml", _SETTINGS)

@@ -15,15 +15,18 @@ _DENSITY_ROWS, _MIN_POINTS = 4000, 100
 Detection = tuple[Array, Mask]
 
 
-def detect(x: Array, share: float | None, seed: int) -> dict[str, Detection]:
-    """Each flags this `share` of the rows. Without one, as in the thesis: on a plane, by their own cut-offs."""
+def detect(x: Array, share: float | None, seed: int, telling: int = 0) -> dict[str, Detection]:
+    """Each flags this `share` of the rows. Without one, as in the thesis: on a plane, by their own cut-offs.
+
+    The forest splits on columns drawn at random, so it gets only the last `telling` ones, if any are.
+    """
     rng = np.random.default_rng(seed)
     if share is None:
         x = PCA(min(2, x.shape[1]), random_state=seed).fit_transform(x.astype(float))
     sample = rng.permutation(some_rows(np.arange(len(x)), 100_000, rng))
     found = {
         "k_means": _k_means(x, sample, seed),
-        "isolation_forest": _isolation(x, sample, seed),
+        "isolation_forest": _isolation(x[:, -telling:], sample, seed),
         "hdbscan": _density(x, sample),
     }
     return (

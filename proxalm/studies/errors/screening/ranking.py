@@ -33,7 +33,9 @@ class Ranking:
         found, odd = quality.breaches(r), surprises(r, seed)
         x = _raw(r) if thesis else _scaled(r, odd)
         detections = (
-            detect(x, None if thesis else _SHARE, seed) if len(x) >= FEWEST_ROWS and np.ptp(x, axis=0).any() else {}
+            (detect(x, None, seed) if thesis else detect(x, _SHARE, seed, len(odd)))
+            if len(x) >= FEWEST_ROWS and np.ptp(x, axis=0).any()
+            else {}
         )
         votes = sum((flags for _, flags in detections.values()), np.zeros(len(x)))
         if thesis:

@@ -1,0 +1,1 @@
+"""Protection business, beside the savings book."""

@@ -1,0 +1,1 @@
+"""How the members of a committee regard risk."""

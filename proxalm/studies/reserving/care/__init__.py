@@ -1,0 +1,1 @@
+"""Long-term care: its Best Estimate and its capital."""

@@ -1,0 +1,1 @@
+"""Reserves for open claims, one by one, from durations that are partly censored."""

@@ -1,0 +1,1 @@
+"""One-in-200 shocks from an insurer's own history."""

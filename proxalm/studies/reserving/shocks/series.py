@@ -1,0 +1,140 @@
+"""Yearly rates by segment and age band: from counts, from claims that end in recovery, or from a policy history."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from proxalm.arrays import Array
+from proxalm.book.reader.headings import LOOSER
+from proxalm.book.reader.table import Limits, Schema, Table
+from proxalm.errors import InputError
+from proxalm.studies.common.exposure import month_of, period_edges, tally
+from proxalm.studies.common.history import History
+from proxalm.studies.common.inputs import YES_OR_NO
+from proxalm.studies.common.survival import Survival
+
+WHOLE = "all"
+FEWEST_YEARS = 5
+_GROUPS: Schema = {"segment": (), "age_band": (LOOSER, "tranche d'âge")}
+COUNTS: Schema = {
+    **_GROUPS,
+    "year": ("annee", LOOSER, "calendar year", "exercice"),
+    "events": ("claims", "lapses", "deaths", "recoveries", LOOSER, "sinistres", "rachats", "décès"),
+    "exposure": ("exposition",),
+}
+RECOVERIES: Schema = {
+    **_GROUPS,
+    "occurrence_year": (LOOSER, "année de survenance"),
+    "age_at_entry": (LOOSER, "âge à l'entrée"),
+    "duration": ("duree",),
+    "recovered": (LOOSER, "rétabli"),
+}
+_YEAR = Limits(1850, 2200, whole=True)
+Estimate = Callable[[pd.DataFrame], tuple[float, float, float, float]]  # rate, variance, events, exposure
+
+
+@dataclass(frozen=True)
+class Series:
+    """One group, by window of years."""
+
+    years: list[int]  # the last of each
+    rates: Array
+    variance: Array
+    events: Array
+    exposure: Array
+
+    @property
+    def noise(self) -> Array:
+        return self.variance / np.where(self.rates > 0, self.rates, np.nan) ** 2
+
+
+def read_counts(table: Table) -> tuple[pd.DataFrame, Estimate]:
+    frame = pd.DataFrame({name: table.texts(name) for name in _GROUPS}).assign(year=table.numbers("year", _YEAR))
+    repeated = frame.duplicated().to_numpy()
+    events, exposure = table.numbers("events", Limits(0, 1e9)), table.numbers("exposure", Limits(1e-9, 1e9))
+    table.reject(repeated, "year", "{} is in the table twice for its segment and age band. Remove one.")
+    table.reject(events >= exposure, "events", "{} is not under the exposure. Correct one of them.")
+    table.warn(events % 1 > 0, "events", "{} is not a whole number. If these are amounts, the noise is understated.")
+    table.reject_totals("exposure", exposure, "year")
+    return frame.assign(events=events, exposure=exposure), _binomial
+
+
+def _binomial(rows: pd.DataFrame) -> tuple[float, float, float, float]:
+    events, exposure = rows["events"].sum(), rows["exposure"].sum()
+    return events / exposure, events / exposure * (1 - events / exposure) / exposure, events, exposure
+
+
+def from_history(h: History, risk: str) -> tuple[pd.DataFrame, Estimate]:
+    """Whole calendar years. Exposure is restated so that an ageing book does not pass for a moving rate."""
+    edges = period_edges(h.start, h.end, 12)
+    whole = month_of(edges + 1) // 12 != month_of(edges) // 12
+    e = tally(h, risk, edges=edges)[0]
+    hazard = e.events.sum(axis=1) / np.maximum(e.central.sum(axis=1), 1e-12)
+    exposure = hazard @ e.central * e.exposure.sum() / max(e.events.sum(), 1)
+    frame = pd.DataFrame({"year": month_of(edges[1:]) // 12, "events": e.events.sum(axis=0), "exposure": exposure})
+    return frame[whole[1:] & whole[:-1] & (exposure > 0)].assign(segment="", age_band=""), _binomial
+
+
+def read_recoveries(table: Table, elapsed: float) -> tuple[pd.DataFrame, Estimate]:
+    """The rate is that of recovery within twelve months, among the claims that have lasted `elapsed`."""
+    frame = pd.DataFrame({name: table.texts(name) for name in _GROUPS}).assign(
+        year=table.numbers("occurrence_year", _YEAR),
+        duration=table.numbers("duration", Limits(0, 1200, in_months=True)),
+        recovered=table.code_positions("recovered", YES_OR_NO, needed=True) == 0,
+    )
+    if table.has("age_at_entry") and not table.has("age_band"):
+        bands = pd.Series(table.numbers("age_at_entry", Limits(0, 130)) // 5 * 5).fillna(0).astype(int)
+        frame["age_band"] = bands.astype(str) + "-" + (bands + 4).astype(str)
+    table.raise_problems()
+    last = frame[frame["year"] == frame["year"].max()]
+    if last["duration"].max() < elapsed + 12 and not last["recovered"].all():
+        table.warnings.append(
+            f"{table.label}: {last['year'].max():g} is left out, as no claim of it is {elapsed + 12:g} months old."
+        )
+        frame = frame.drop(last.index)
+
+    def estimate(rows: pd.DataFrame) -> tuple[float, float, float, float]:
+        rows = rows[(rows["duration"] > elapsed) | (elapsed == 0)]
+        s = Survival.of(
+            rows["duration"].to_numpy(), (rows["recovered"] & (rows["duration"] <= elapsed + 12)).to_numpy()
+        )
+        lasting = float(np.prod(1 - s.hazard))
+        return 1 - lasting, lasting**2 * s.greenwood_terms.sum(), s.events.sum(), len(rows)
+
+    return frame, estimate
+
+
+def series_of(frame: pd.DataFrame, estimate: Estimate, window: int, label: str) -> dict[str, dict[str, Series]]:
+    """By segment, then by age band. Several segments are also added up, first."""
+    years = sorted(set(frame["year"].astype(int)))
+    if len(years) < FEWEST_YEARS + window - 1:
+        raise InputError(
+            f"{label}: {len(years)} whole years are too short a history. A shock needs {FEWEST_YEARS + window - 1}."
+        )
+    segments = {name or WHOLE: rows for name, rows in frame.groupby("segment")}
+    if len(segments) > 1 and WHOLE in segments:
+        raise InputError(f'{label}: a segment is empty or named "{WHOLE}". Name it, or remove it if it is a total.')
+    found: dict[str, dict[str, Series]] = {}
+    for segment, part in ({WHOLE: frame} | segments).items():
+        for band, rows in part.groupby("age_band"):
+            if missing := sorted(set(range(years[0], years[-1] + 1)) - set(rows["year"])):
+                where = "".join(f", {name}" for name in (segment, band) if name not in ("", WHOLE))
+                raise InputError(
+                    f"{label}{where}: year {', '.join(map(str, missing[:9]))} is missing. Give every year."
+                )
+            ends = years[window - 1 :]
+            columns = np.array([estimate(rows[rows["year"].between(end - window + 1, end)]) for end in ends]).T
+            found.setdefault(segment, {})[band] = Series(ends, *columns)
+    return found
+
+
+def pooled(bands: list[Series]) -> Series:
+    """With fixed weights, so that a change of mix is no change of rate."""
+    weights = np.array([s.exposure.mean() for s in bands])
+    rates, variance, events, exposure = (
+        np.array([getattr(s, n) for s in bands]) for n in ("rates", "variance", "events", "exposure")
+    )
+    weights /= weights.sum()
+    return Series(bands[0].years, weights @ rates, weights**2 @ variance, events.sum(axis=0), exposure.sum(axis=0))
