@@ -15,6 +15,7 @@ from proxalm.studies.errors.loans.sample import write_loans
 from proxalm.studies.errors.portfolio import open_records
 from proxalm.studies.errors.screening.ranking import Ranking
 from proxalm.studies.errors.screening.sample import LOAN_DEFECTS, SAVINGS_DEFECTS, spoil
+from proxalm.studies.reserving.claims.sample import synthetic_claims, true_months_left
 
 
 def _found(folder: Path, kinds: pd.Series) -> pd.DataFrame:
@@ -74,7 +75,20 @@ def laws(report: Report, scratch: Path) -> None:
         report.figure(f"backtest of a correct model, 300 histories: share rejected, {label}", rate, 0.02, 0.08)
 
 
-PARTS = {"screening": screening, "laws": laws}
+def claims(report: Report, scratch: Path) -> None:
+    ratios, covered = [], []
+    for seed in range(10):
+        (frame := synthetic_claims(20_000, seed)).to_csv(file := scratch / "claims.csv", index=False)
+        truth = true_months_left(frame) @ (frame["monthly_benefit"] * (1 - frame["closed"]))
+        found = proxalm.study("claims", file, cap=36, track=False)
+        ratios.append(found.reserve / truth)
+        covered.append(found.low < truth < found.high)
+    report.figure("claims, 10 files: lowest reserve / truth", min(ratios), at_least=0.95)
+    report.figure("claims, 10 files: highest reserve / truth", max(ratios), at_most=1.05)
+    report.figure("claims, 10 files: share of intervals that hold the truth", float(np.mean(covered)))
+
+
+PARTS = {"screening": screening, "laws": laws, "claims": claims}
 
 
 def main() -> None:

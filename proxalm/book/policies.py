@@ -107,6 +107,7 @@ def raw_policies(
     reserve = table.numbers("reserve", _AMOUNT)
     table.reject_totals("reserve", reserve, "id")
     years: dict[str, Any] = {"age": age, "generation": generation, "seniority": seniority, "term": term}
+    years["guarantee_years"] = guarantee_years
     return Policies(
         id=identifiers(table, "id"),
         sex=_SEXES[sex],
@@ -120,7 +121,7 @@ def raw_policies(
         network=table.texts("network"),
         mortality_table=mortality_table,
         lapse_law=lapse_law,
-        **years | {"guarantee_years": guarantee_years},
+        **years,
     )
 
 

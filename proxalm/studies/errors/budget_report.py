@@ -39,7 +39,9 @@ def _how(say: Language, line: dict[str, Any], thesis: bool) -> str:
         return say("Suspect rows repaired: {suspect}", **x)
     if name == "experience":
         nouns = {"lapse": say("lapses"), "death": say("deaths")}
-        ratios = [f"{nouns[r['risk']]} {say.percent(r['actual'] / (r['expected'] or 1))}" for r in x["risks"]]
+        ratios = [
+            f"{nouns[r['risk']]} {say.percent(r['actual'] / (r['expected'] or 1))}" for r in line["detail"]["risks"]
+        ]
         return say("Actual over expected: {ratios}", ratios=", ".join(ratios))
     if name == "assumptions" and thesis:
         return say("The worst corner of the bands")

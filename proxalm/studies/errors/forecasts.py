@@ -40,7 +40,7 @@ def against_chance(
 
     A few large claims make it far from normal, so its law is worked out on a grid, as a compound Poisson one.
     """
-    mean, variance = amounts @ chances, amounts**2 @ (chances * (1 - chances))
+    mean, variance = float(amounts @ chances), float(amounts**2 @ (chances * (1 - chances)))
     if variance == 0:
         return mean, mean, float(rng.random() if np.isclose(actual, mean) else actual > mean)
     if amounts**3 @ chances < _SYMMETRIC * variance**1.5:
@@ -113,7 +113,7 @@ class Months:
                 actual = self._actual(Flow(flow.amounts[present], flow.risk), rows[present], stop)
                 bands = projected - half, projected + half, min(runs[name]), max(runs[name])
                 found.append((name, iso(stop), projected, actual, *bands, present.sum()))
-            left *= [1 - sum(case.values()) for case in chances]
+            left *= np.array([1 - sum(case.values()) for case in chances])
         columns = [
             "flow",
             "month",

@@ -120,7 +120,6 @@ def test_the_lines_on_the_laws_recover_a_shift_copied_rows_and_the_scatter_betwe
     frame = simulated(60_000, 1.3 * BOOK_LAW, years=30, death=book_deaths, reserve=np.arange(60_000) + 1)
     found, pricer = budget_of(frame, draws=200), Pricer(book)
     injected, noise = pricer.shocked("", {"lapses": 0.3}).delta, found["assumptions"]["amount"] / 1.645
-    print(injected, noise, found["experience"])
     assert abs(found["experience"]["amount"] - injected) < 3 * noise < 0.3 * abs(injected)
     assert found["history_data"]["amount"] == 0
     copies = frame[frame["exit_cause"] == "lapse"][::4].assign(policy_id=lambda f: -f["policy_id"] - 1)

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.special import gamma, gammainc
 from scipy.stats import norm
 
 import proxalm
@@ -35,13 +34,6 @@ def test_weights_are_the_inverse_chances_of_not_being_censored(claims):
     assert censoring_weights(y * 1.0, closed) == pytest.approx(expected) and expected.sum() == pytest.approx(len(y))
 
 
-def weibull_left(claims):
-    """The integral of the survival function up to the cap, over its value now."""
-    scale, k = sample.scale(claims["age"], claims["segment"]), sample.SHAPE
-    now, end = (claims["duration"] / scale) ** k, (36 / scale) ** k
-    return scale * gamma(1 + 1 / k) * (gammainc(1 / k, end) - gammainc(1 / k, now)) * np.exp(now)
-
-
 def reserved(frame, folder, **options):
     return proxalm.study(
         "claims", saved(frame, folder, "claims.csv"), **{"cap": 36, "trials": 2, "track": False} | options
@@ -54,7 +46,7 @@ def test_the_reserve_is_within_five_percent_under_weibulls_law(cli, tmp_path):
     found = cli(
         "study", "claims", saved(claims, tmp_path), "--cap", 36, "--trials", 2, "--segment", "segment", *files, "--json"
     ).json
-    left, each = weibull_left(running := claims[claims["closed"] == 0]), pd.read_csv(tmp_path / "each.csv")
+    left, each = sample.true_months_left(running := claims[claims["closed"] == 0]), pd.read_csv(tmp_path / "each.csv")
     truth = left @ running["monthly_benefit"]
     assert (
         all(row["reserve"] == pytest.approx(truth, rel=0.05) for row in found["models"])
@@ -64,7 +56,7 @@ def test_the_reserve_is_within_five_percent_under_weibulls_law(cli, tmp_path):
     assert np.corrcoef(each["remaining_months"], left)[0, 1] > 0.95 and each["ultimate_months"].max() <= 36
     assert {row["feature"] for row in found["importances"][:2]} == {"age", "segment"} and found["run_id"]
     # Without the weights, durations would look a quarter shorter.
-    mean, closed = weibull_left(claims.assign(duration=0.0)).mean(), claims["closed"].to_numpy() == 1
+    mean, closed = sample.true_months_left(claims.assign(duration=0.0)).mean(), claims["closed"].to_numpy() == 1
     weighted = np.mean(censoring_weights(claims["duration"].to_numpy(), closed) * claims["duration"])
     assert weighted == pytest.approx(mean, rel=0.03) and claims["duration"][closed].mean() < 0.8 * mean
 
@@ -125,7 +117,9 @@ def test_the_estimation_error_is_the_scatter_between_files():
         )
         benefit = running["monthly_benefit"].to_numpy()
         ratios.append(
-            benefit @ Remaining.of(y, censoring_weights(y, closed)).mean(y[~closed]) / (benefit @ weibull_left(running))
+            benefit
+            @ Remaining.of(y, censoring_weights(y, closed)).mean(y[~closed])
+            / (benefit @ sample.true_months_left(running))
         )
         stated.append(estimation_error(y, closed, y[~closed], benefit, np.random.default_rng(seed)))
     assert np.mean(stated) == pytest.approx(np.std(ratios), rel=0.25) and np.mean(ratios) == pytest.approx(1, abs=0.015)

@@ -91,7 +91,7 @@ class Loans:
         )
         folder.finish(table)
         disability, discount = (
-            s.disability and off_work.read_laws(folder, s.disability),
+            off_work.read_laws(folder, s.disability) if s.disability else None,
             folder.discount(np.arange(_MONTHS + 1) / 12),
         )
         self._basis = Assumptions(

@@ -37,7 +37,7 @@ class Ranking:
             if len(x) >= FEWEST_ROWS and np.ptp(x, axis=0).any()
             else {}
         )
-        votes = sum((flags for _, flags in detections.values()), np.zeros(len(x)))
+        votes: Array = np.sum([np.zeros(len(x)), *(flags for _, flags in detections.values())], axis=0)
         if thesis:
             score = detections["isolation_forest"][0] if detections else votes
             return cls(r, found, odd, detections, x, score, np.argsort(-score - (votes == 3))[: (votes == 3).sum()])

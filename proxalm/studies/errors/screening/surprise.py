@@ -105,7 +105,7 @@ def rate_repairs(rates: dict[str, Surprise]) -> dict[str, Array]:
     """The expected rate, or NaN, for the policies that have a rate far outside every tariff of the file."""
     wrong = np.zeros(1, dtype=bool)
     for s in rates.values():
-        low, high = np.nanmin(s.expected), np.nanmax(s.expected)
+        low, high = float(np.nanmin(s.expected)), float(np.nanmax(s.expected))
         margin = max((high - low) / 2, 0.002)
         wrong = wrong | (np.abs(s.score) > _CERTAIN) & ((s.values < low - margin) | (s.values > high + margin))
     return {name: np.where(wrong & (np.abs(s.score) > _CERTAIN), s.expected, np.nan) for name, s in rates.items()}

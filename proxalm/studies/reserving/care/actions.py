@@ -46,7 +46,8 @@ def after_actions(
     base: Flows, shocked: Flows, discount: Array, revision: PremiumRevision | None, fund: Revalorisation | None
 ) -> tuple[float, float]:
     """The loss that is left, and the highest rise in premiums."""
-    losses, rise = net(shocked) - net(base), np.zeros(len(discount))
+    losses = net(shocked) - net(base)
+    rise = 0 * losses
     if revision and losses @ discount > 0:
         rise = uplifts(
             float(losses @ discount),

@@ -111,12 +111,12 @@ def project(lines: Lines, b: Basis) -> Projection:
             paying, paid_up = 0 * paying, paid_up + worth * paying
     payers, actives, in_force, in_payment, entries, weighted_entries, annuities = units
     parts = {"actives": actives, "dependents": in_payment, "entries": entries, "in_force": in_force}
-    flows = {
+    flows: dict[str, tuple[Array | float, Array]] = {
         "premiums": (lines.premium, payers),
         "annuities": (lines.benefit, annuities),
         "lump_sums": (lines.lump_sum, weighted_entries),
         "expenses": (b.per_policy, in_force * (1 + b.inflation) ** np.arange(1, b.horizon + 1)),
         "claim_expenses": (b.on_benefits * lines.benefit, annuities),
     }
-    every = {name: (1.0, unit) for name, unit in parts.items()} | flows
+    every: dict[str, tuple[Array | float, Array]] = {name: (1.0, unit) for name, unit in parts.items()} | flows
     return Projection(group, {name: (lines.count * amount, unit) for name, (amount, unit) in every.items()})

@@ -82,7 +82,7 @@ def run(
     months = {
         name: remaining(m, whole.baseline, whole.x[rows], elapsed, claims.cap[rows]) for name, m in finals.items()
     }
-    scores = [
+    scores: Rows = [
         {"model": name, "reserve": float(benefit @ left)}
         | _tested(learners[name].fit(some) if name in learners else None, training, test, held_out)
         for name, left in months.items()
