@@ -28,3 +28,8 @@ def group_rows(*columns: NDArray[Any]) -> tuple[Ints, Ints]:
         group = pd.factorize(group * len(distinct) + codes)[0].astype(np.int64)
     is_first = np.diff(np.maximum.accumulate(group), prepend=-1) > 0
     return group, np.flatnonzero(is_first)
+
+
+def repeated(*columns: NDArray[Any]) -> Mask:
+    """The rows that an earlier one equals."""
+    return ~np.isin(np.arange(len(columns[0])), group_rows(*columns)[1])

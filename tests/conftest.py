@@ -16,6 +16,20 @@ settings.load_profile("quick")
 os.environ.pop("MLFLOW_TRACKING_URI", None)  # never write to a developer's own server
 
 
+def pytest_configure(config):
+    if getattr(config.option, "numprocesses", None):  # the workers take every core already
+        for library in ("OMP", "OPENBLAS", "NUMBA"):
+            os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file stays on one worker, and so do the files that share the slowest fixture."""
+    sharing = {item.path for item in items if "complete" in item.fixturenames}
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group("complete" if item.path in sharing else item.path.stem))
+
+
 @pytest.fixture(scope="session")
 def public_data():
     """The folder that holds `books/` and `data/`."""

@@ -124,6 +124,7 @@ class Axis:
     limits: tuple[float, float] | None = None
     names: Sequence[str] = ()  # in place of the numbers 0, 1, 2...
     whole: bool = False  # its marks are whole numbers
+    marks: Sequence[float] = ()  # in place of round numbers
 
 
 @dataclass(frozen=True)
@@ -158,9 +159,8 @@ class Section:
 
 @dataclass(frozen=True)
 class Document:
-    """Its first section is printed on a page of its own."""
-
     title: str
     subtitle: str
     say: Language
     sections: Sequence[Section]
+    cover: bool = True  # its first section is printed on a page of its own

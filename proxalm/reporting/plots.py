@@ -9,7 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 
 from proxalm.reporting.document import Plot, Series
 
@@ -61,7 +61,8 @@ def _dress(axes: Axes, plot: Plot) -> None:
             drawn.set_ticks(range(len(axis.names)), axis.names)
         else:
             steps = [1, 2, 5, 10] if axis.whole else [1, 2, 2.5, 5, 10]
-            drawn.set_major_locator(MaxNLocator(round(ticks), steps=steps, min_n_ticks=3, integer=axis.whole))
+            round_ones = MaxNLocator(round(ticks), steps=steps, min_n_ticks=3, integer=axis.whole)
+            drawn.set_major_locator(FixedLocator(axis.marks, round(ticks) + 2) if axis.marks else round_ones)
             drawn.set_major_formatter(FuncFormatter(lambda value, _, show=axis.show: show(float(f"{value:.10g}"))))
     axes.set(xlim=plot.x.limits, ylim=plot.y.limits)
     (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()

@@ -17,7 +17,7 @@ from proxalm.studies.common.pricing import Price
 Show: TypeAlias = Callable[[Any], d.Cell]
 Kind: TypeAlias = Literal["line", "dashed", "points"]
 _EXCEL_EPOCH = date(1899, 12, 30).toordinal()
-SMALL = (3.3, 2.3)  # inches
+SMALL = (3.3, 2.0)  # inches
 
 
 def percent(decimals: int = 2, signed: bool = False, say: Language = ENGLISH) -> Callable[[float], d.Figure]:
@@ -70,8 +70,13 @@ def days(rows: Rows, key: str) -> Array:
     return np.array([date.fromisoformat(row[key]).toordinal() - _EXCEL_EPOCH for row in rows], dtype=float)
 
 
-def date_axis() -> d.Axis:
-    return d.Axis("", lambda day: f"{date.fromordinal(int(day) + _EXCEL_EPOCH):%b %Y}", "mmm yyyy")
+def date_axis(x: Array) -> d.Axis:
+    """Marked at the start of each year, or over a short span of each month."""
+    first, last = (date.fromordinal(int(day) + _EXCEL_EPOCH) for day in (x.min(), x.max()))
+    months, form = ([1], "%Y") if last.year - first.year > 2 else (list(range(1, 13)), "%m/%Y")
+    starts = [date(year, m, 1).toordinal() - _EXCEL_EPOCH for year in range(first.year, last.year + 1) for m in months]
+    marks = [day for day in starts if x.min() - 31 <= day <= x.max()]
+    return d.Axis("", lambda day: f"{date.fromordinal(int(day) + _EXCEL_EPOCH):{form}}", "mmm yyyy", marks=marks)
 
 
 def plain_axis(label: str, limits: tuple[float, float] | None = None) -> d.Axis:
@@ -102,7 +107,7 @@ def priced(prices: Sequence[Price], note: str = "") -> list[d.Block]:
         ]
         for p in prices
     ]
-    note = f"The book's BE is {money(prices[0].base).text}. All cases are on the same scenarios. {note}".strip()
+    note = f"The book's BE is {money(prices[0].base).text}. {note}".strip()
     return [d.Table("Change in BE", ["", "Answered by", "Change", "Of the BE"], rows, 2, note)]
 
 
@@ -111,7 +116,7 @@ def document(title: str, study: Study, findings: Sequence[d.Block], **others: Se
     doubts = [d.Text(warning, "warning") for warning in study.warnings]
     sections = {"findings": [*findings, *doubts], **others}
     parts = [d.Section(name.replace("_", " ").capitalize(), blocks) for name, blocks in sections.items() if blocks]
-    return d.Document(title, study._about, ENGLISH, parts)
+    return d.Document(title, study._about, ENGLISH, parts, cover=False)
 
 
 def importance_bars(rows: Rows, outcome: str) -> d.Bars:

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Generic, Self, TypeVar
 import numpy as np
 from pydantic import BaseModel, Field, model_validator
 
-from proxalm.arrays import Array
+from proxalm.arrays import Array, repeated
 from proxalm.book.config import Config, read_settings
 from proxalm.book.curve import read_curve
 from proxalm.book.model import MAX_AGE
@@ -87,10 +87,7 @@ def by_age(table: Table, values: Array, years: Array | None = None) -> Array:
     years = np.zeros(len(age)) if years is None else years
     grid = np.full((MAX_AGE + 1, int(years.max()) + 1), np.nan)
     at = age.astype(np.int64), years.astype(np.int64)
-    cell = np.ravel_multi_index(at, grid.shape)
-    table.reject(
-        ~np.isin(np.arange(len(age)), np.unique(cell, return_index=True)[1]), "age", "{} is there twice. Remove one."
-    )
+    table.reject(repeated(*at), "age", "{} is there twice. Remove one.")
     grid[at] = values
     first, last = at[0].min(), at[0].max()
     if (gaps := np.argwhere(np.isnan(grid[first : last + 1]))).size:

@@ -43,7 +43,9 @@ def document(s: Backtest) -> d.Document:
             "Flows", s.flows, columns, "The p-value says whether the gaps are chance. The gap says whether they matter."
         ),
         d.Plots(
-            "", [_plot(s, flow["flow"]) for flow in s.flows], "Dots are actual flows. The band should hold nine in ten."
+            "",
+            [_plot(s, flow["flow"]) for flow in s.flows],
+            "Dots are actual less projected flows. The band should hold nine in ten.",
         ),
     ]
     sides = [
@@ -65,11 +67,8 @@ def document(s: Backtest) -> d.Document:
 def _plot(s: Backtest, flow: str) -> d.Plot:
     rows = [row for row in s.months if row["flow"] == flow]
     x = b.days(rows, "month")
-    drawn = [
-        b.band(x, rows, "lower", "upper"),
-        b.series("line", x, rows, "projected"),
-        b.series("points", x, rows, "actual"),
-    ]
+    lower, upper, actual = (b.column(rows, key) - b.column(rows, "projected") for key in ("lower", "upper", "actual"))
+    drawn = [d.Series("band", x, lower, upper), d.Series("line", x, 0 * x), d.Series("points", x, actual)]
     return d.Plot(
-        flow[:1].upper() + flow[1:], b.date_axis(), b.money_axis() if s.in_euros else b.plain_axis(""), drawn, b.SMALL
+        flow[:1].upper() + flow[1:], b.date_axis(x), b.money_axis() if s.in_euros else b.plain_axis(""), drawn, b.SMALL
     )

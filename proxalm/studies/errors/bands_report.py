@@ -36,7 +36,7 @@ def document(s: LawBands) -> d.Document:
         ),
         plot("total", (6.8, 2.6)),
         b.grid("Upper bound against the law", s.grades, columns, "Under 25% is satisfactory, and from 100% invalid."),
-        *b.priced(s.prices, "This is a stress, with no probability: `study errors` gives one."),
+        *b.priced(s.prices, "This is a stress, with no probability: the error budget gives one."),
     ]
     return b.document(
         f"Bands around the {law} law", s, findings, sources=[d.Plots("", [plot(n, b.SMALL) for n in sources])]

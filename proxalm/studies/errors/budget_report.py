@@ -111,10 +111,7 @@ def document(s: Budget) -> d.Document:
     if data.get("suspect"):
         ways = {"repaired": "Repaired", "deleted": "Deleted", "reweighted": "Deleted, with the others scaled up"}
         rows = [{"way": label, "delta": data[key]} for key, label in ways.items()]
-        note = (
-            f"They hold {b.money(data['at_stake']).text}. "
-            "`study screen` lists them; --corrected gives the exact figure."
-        )
+        note = f"They hold {b.money(data['at_stake']).text}. Screening lists them; --corrected gives the exact figure."
         details.append(
             b.grid("The suspect policies", rows, {"": ("way", str), "Change in BE": ("delta", b.change)}, note)
         )
@@ -161,8 +158,8 @@ def _grid(cells: list[dict[str, Any]]) -> d.HeatMap:
         "Change in BE at the bounds",
         "Mortality",
         "Lapses",
-        [f"{x:+g}" for x in down],
-        [f"{x:+g}" for x in across],
+        [f"{x:+g}" if x else "0" for x in down],
+        [f"{x:+g}" if x else "0" for x in across],
         figures,
         note,
     )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from proxalm.arrays import Array, Ints, group_rows
+from proxalm.arrays import Array, Ints, repeated
 from proxalm.book.reader.headings import LOOSER
 from proxalm.book.reader.table import Limits, Schema, Table
 from proxalm.errors import InputError
@@ -169,10 +169,8 @@ def read_flows(table: Table, thesis: bool) -> pd.DataFrame:
     frame = pd.DataFrame(
         {"flow": flow, "at": month_of(month.astype(np.int64)), "projected": projected, "actual": actual, **given}
     )
-    repeated = ~np.isin(np.arange(len(table)), group_rows(flow.to_numpy(), frame["at"].to_numpy())[1])
-    table.reject(
-        repeated, "month", "the month of {} is there twice for this flow. Add the rows up, or name their flows."
-    )
+    twice = repeated(flow.to_numpy(), frame["at"].to_numpy())
+    table.reject(twice, "month", "the month of {} is there twice for this flow. Add the rows up, or name their flows.")
     steps = frame.sort_values("at").groupby("flow")["at"].diff().sort_index()
     table.warn(
         (steps > steps.min()).to_numpy(), "month", "the period before {} is missing, so the tests join its neighbours."

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from proxalm.arrays import Array, Ints, group_rows
+from proxalm.arrays import Array, Ints, repeated
 from proxalm.book import lapses
 from proxalm.book.model import MAX_AGE, Fund
 from proxalm.book.reader.headings import LOOSER
@@ -81,8 +81,11 @@ def _aggregated(table: Table, by: str, fund: Fund | None, rates: File | None) ->
     table.raise_problems()
     products, product = np.unique(table.texts("product"), return_inverse=True)
     _check_products(table, products.tolist())
-    repeated = ~np.isin(np.arange(len(table)), group_rows(product, year, calendar)[1])
-    table.reject(repeated, column, "{} is in the table twice for its product and calendar year. Remove one.")
+    table.reject(
+        repeated(product, year, calendar),
+        column,
+        "{} is in the table twice for its product and calendar year. Remove one.",
+    )
     warnings = list(table.finish().warnings)
     if not first and year.min() > 0:
         warnings.append(

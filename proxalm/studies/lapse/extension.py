@@ -14,6 +14,7 @@ METHODS = (*SIMPLE, "buhlmann", "buhlmann-straub", "hachemeister", "relative")
 _WINDOW = 3
 _DAMPING = 0.7  # of a slope, each year after the first
 _CUT_OFFS = 3
+_SLOPE_HANDICAP = 1.2
 
 
 def rolling_mean(rates: Array, years: int) -> Array:
@@ -102,6 +103,15 @@ def _held(events: Array, size: Array) -> Array:
     first, last = np.flatnonzero(size)[[0, -1]]
     rates = penalised_likelihood(events[first : last + 1], size[first : last + 1]).rate
     return np.pad(rates, (first, len(size) - last - 1), "edge")
+
+
+def best_of(scores: dict[str, float]) -> str:
+    """A slope goes on acting for years that no backtest sees, so it must win clearly."""
+    return min(
+        scores,
+        key=lambda name: round(scores[name], 12) * (_SLOPE_HANDICAP if name == "hachemeister" else 1),
+        default="hold",
+    )
 
 
 def backtest(panel: Panel) -> dict[str, float]:

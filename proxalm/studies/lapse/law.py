@@ -16,7 +16,7 @@ from proxalm.studies.common.pricing import Price, Pricer
 from proxalm.studies.common.smoothing import differences
 from proxalm.studies.lapse.booking import lapse_table, under_table
 from proxalm.studies.lapse.crude import Observed, crude_frame, observe, survival_frame
-from proxalm.studies.lapse.extension import METHODS, SIMPLE
+from proxalm.studies.lapse.extension import METHODS, SIMPLE, best_of
 from proxalm.studies.lapse.graduation import Smoother
 from proxalm.studies.lapse.laws import Laws, usable
 
@@ -61,7 +61,7 @@ def run(
     fund = pricer.fund if pricer else None
     observed = observe(history, mapping, start, end, chosen(by, ("count", "amount"), "--by"), fund, rates)
     laws, warnings, pooled = Laws.fit(observed, smoother, pins, fewest), observed.warnings, observed.experience.sum(0)
-    method = chosen(extrapolation, METHODS, "--extrapolation") if extrapolation else next(iter(laws.scores), "hold")
+    method = chosen(extrapolation, METHODS, "--extrapolation") if extrapolation else best_of(laws.scores)
     if method not in laws.across.methods():
         raise InputError(f"{method} needs at least two products with several years each. Use {' or '.join(SIMPLE)}.")
     law = laws.frame(method)

@@ -25,7 +25,11 @@ def document(s: LapseLaw) -> d.Document:
     seen = f"{s.lapses:,.0f} lapses in {s.exposure:,.0f} policy-years"
     if s.by == "amount":
         seen = f"{b.money(s.lapses).text} lapsed out of {b.money(s.exposure).text} exposed"
-    peaks = f"The peak in policy year {listed(list(map(str, s.peaks)))} is kept." if s.peaks else "There is no peak."
+    peaks = (
+        f"The peak in policy year{'s' * (len(s.peaks) > 1)} {listed(list(map(str, s.peaks)))} is kept."
+        if s.peaks
+        else "There is no peak."
+    )
     best = s.backtest and s.backtest[0]["method"] == s.extrapolation
     findings: list[d.Block] = [
         d.Text(f"{seen}: {s.lapses / s.exposure:.2%} a year. {peaks}", "lead"),

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from proxalm.arrays import Array, Ints, group_rows
+from proxalm.arrays import Array, Ints, repeated
 from proxalm.book.model import Fund
 from proxalm.book.reader.headings import LOOSER
 from proxalm.book.reader.table import Limits, Schema, Table
@@ -51,9 +51,10 @@ def read_counts(table: Table) -> Counts:
     gap = np.append(1, edges[1:, 0] - edges[:-1, 1])
     if (gap[1:] == 0).all():  # each period ends on the day that the next one starts
         edges[:, 1], gap = np.maximum(edges[:, 1] - 1, edges[:, 0]), gap + 1
-    repeated = ~np.isin(np.arange(len(table)), group_rows(segment, period)[1])
     table.reject(
-        (gap[period] < 1) & (period > 0) | repeated, "period_start", "the period from {} overlaps another. Correct it."
+        (gap[period] < 1) & (period > 0) | repeated(segment, period),
+        "period_start",
+        "the period from {} overlaps another. Correct it.",
     )
     table.warn(
         (gap[period] > 1) & (period > 0),

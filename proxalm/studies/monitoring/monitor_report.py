@@ -53,12 +53,12 @@ def document(s: Monitoring) -> d.Document:
     fit = (
         ""
         if s.fit_p_value is None
-        else f"The waits between events fit the reference with a p-value of {b.chance(s.fit_p_value).text}."
+        else f"That the waits between events follow the reference: p-value {b.chance(s.fit_p_value).text}."
     )
     simple = [
         d.Plot(
             _SIMPLE[c["chart"]],
-            b.date_axis(),
+            b.date_axis(x),
             b.plain_axis(""),
             _against(x, c["path"], c["limit"], -c["limit"]),
             b.SMALL,
@@ -71,7 +71,7 @@ def document(s: Monitoring) -> d.Document:
         findings,
         segments=[d.Plots("", [_cusum(chart, x) for chart in s.charts[2:]])] if s.charts[2:] else [],
         checks=[
-            d.Plot(f"{noun.capitalize()} by period", b.date_axis(), b.plain_axis(""), counts, (6.8, 2.6), fit),
+            d.Plot(f"{noun.capitalize()} by period", b.date_axis(x), b.plain_axis(""), counts, (6.8, 2.6), fit),
             _thresholds(s),
             d.Plots("Simpler charts", simple, "They have fixed limits, and no stated rate of false alarms."),
             *_model(s),
@@ -85,7 +85,7 @@ def _against(x: Array, path: list[float], *limits: float) -> list[d.Series]:
 
 def _cusum(chart: dict[str, Any], x: Array) -> d.Plot:
     title = f"{chart['direction'].capitalize()} of {abs(chart['rho'] - 1):.0%}: {chart['segment']}"
-    return d.Plot(title, b.date_axis(), b.plain_axis("CUSUM"), _against(x, chart["path"], chart["threshold"]), b.SMALL)
+    return d.Plot(title, b.date_axis(x), b.plain_axis("CUSUM"), _against(x, chart["path"], chart["threshold"]), b.SMALL)
 
 
 def _alarms(s: Monitoring) -> d.Table:

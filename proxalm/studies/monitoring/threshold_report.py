@@ -9,7 +9,7 @@ def document(s: Threshold) -> d.Document:
     columns: dict[str, tuple[str, b.Show]] = {"Years between false alarms": ("years", lambda years: f"{years:g}")}
     columns |= {"Threshold": ("threshold", b.number(4)), "Events to detect": ("delay_events", b.number(1))}
     columns["Years to detect"] = ("delay_years", b.number(2))
-    note = "These hold for events with exact dates. On counts by month, `study monitor` sets its own."
+    note = "These hold for events with exact dates. On counts by month, the monitoring study sets its own."
     curve = [b.series("line", b.column(s.budgets, "years"), s.budgets, "delay_years")]
     findings: list[d.Block] = [
         d.Text(

@@ -27,7 +27,9 @@ def test_most_corrupted_policies_are_in_the_top_hundredth_with_their_reason(cli,
     ).json
     assert len(found["flagged"]) == 200 and kinds.index.isin(found["flagged"]).mean() >= 0.8
     review, policies = pd.DataFrame(found["review"]).set_index("id"), pd.read_csv(book / "policies.csv", index_col="id")
-    assert review["score"].is_monotonic_decreasing and review["at_stake"].equals(policies["reserve"][review.index])
+    first, rest = review[: found["unusual"]], review[found["unusual"] :]
+    assert first["at_stake"].is_monotonic_decreasing and rest["score"].is_monotonic_decreasing
+    assert found["grade"] == "investigate" and review["at_stake"].equals(policies["reserve"][review.index])
     for kind, words in {
         "reserve × 1,000": "reserve: ",
         "loading × 10": "loading_rate: ",

@@ -48,7 +48,7 @@ def test_a_young_product_meets_the_portfolios_peak_at_its_own_level(tmp_path):
     law = pd.DataFrame(found.law).set_index(["product", "policy_year"])
     assert law.loc[("C", 9), "origin"] == "extrapolated" and law.loc[("D", 3), "origin"] == "credibility"
     assert law.loc[("C", 9), "rate"] == pytest.approx(0.165, abs=0.035) and 0.07 < law.loc[("D", 9), "rate"] < 0.17
-    assert found.extrapolation == found.backtest[0]["method"] and len(found.backtest) == 6
+    assert found.extrapolation in [row["method"] for row in found.backtest[:2]] and len(found.backtest) == 6
     assert ((law["lower"] <= law["rate"]) & (law["rate"] <= law["upper"])).all()
     book = small_book(tmp_path / "book", lapses=(tmp_path / "law.csv").read_text())
     assert book.fund.lapses.product.tolist() == ["A", "B", "C", "D", ""]

@@ -9,7 +9,7 @@ from proxalm import InputError
 from proxalm.studies.common.smoothing import kernel_average, moving_average, penalised_likelihood, whittaker_henderson
 from proxalm.studies.common.survival import Survival
 from proxalm.studies.lapse.credibility import buhlmann, buhlmann_straub, hachemeister
-from proxalm.studies.lapse.extension import Panel, backtest, rolling_mean
+from proxalm.studies.lapse.extension import Panel, backtest, best_of, rolling_mean
 from proxalm.studies.lapse.graduation import Smoother, graduate
 
 RATES = np.array(
@@ -140,7 +140,7 @@ def test_the_backtest_prefers_lines_when_slopes_differ_and_not_on_flat_curves():
         truth = rng.normal(0.07, 0.01, (10, 1)) + np.linspace(-slope, slope, 10)[:, None] * (np.arange(8) - 3.5)
         return backtest(Panel(rng.poisson(size * truth).astype(float), size))
 
-    assert all(next(iter(scores(0.011))) == "hachemeister" for _ in range(4))
+    assert all(best_of(scores(0.011)) == "hachemeister" for _ in range(4))
     flat = [scores(0) for _ in range(6)]
     assert np.mean([s["buhlmann-straub"] for s in flat]) < np.mean([s["hachemeister"] for s in flat])
 

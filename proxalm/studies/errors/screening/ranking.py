@@ -12,7 +12,7 @@ from proxalm.studies.errors.screening.detectors import Detection, detect
 from proxalm.studies.errors.screening.surprise import Surprise, surprises
 
 FEWEST_ROWS = 100
-UNUSUAL = 4.5  # standard deviations, which few rows of a clean file reach
+UNUSUAL = 5.0  # standard deviations, which few rows of a clean file reach
 _SHARE = 0.02  # that each detector flags
 _RARE = 0.02  # a warning on more rows than this describes the file, and singles out none
 _RULE, _HIGHEST, _VOTE, _TOO_LARGE = 100.0, 50.0, 0.1, 0.2  # in standard deviations
@@ -46,9 +46,11 @@ class Ranking:
         score, broken = np.minimum(np.max([0 * votes, *sizes], axis=0), _HIGHEST) + _VOTE * votes, np.zeros(len(x))
         for breach in found:
             if breach.blocking or len(breach.rows) <= max(_RARE * len(x), 3):
-                broken[breach.rows] = 1
-        score = np.where(broken, _RULE, score)
-        return cls(r, found, odd, detections, x, score, np.lexsort((-r.at_stake, -score)))
+                broken[breach.rows] = np.maximum(broken[breach.rows], _RULE * (1 + breach.blocking))
+        score = np.maximum(broken, score)
+        # Among those that surely stand out, the worst is the one with the most at stake.
+        rank = np.where(score > _RULE, _RULE, np.minimum(score, UNUSUAL))
+        return cls(r, found, odd, detections, x, score, np.lexsort((-r.at_stake, -rank)))
 
     def reasons(self, rows: Ints) -> list[str]:
         said: dict[int, list[str]] = {row: [] for row in rows.tolist()}
@@ -59,7 +61,7 @@ class Ranking:
                 )
         for row, words in said.items():
             worst = sorted(self.surprises, key=lambda name: -abs(self.surprises[name].score[row]))
-            shown = [n for n in worst if abs(self.surprises[n].score[row]) > UNUSUAL] or worst[: not words]
+            shown = [n for n in worst if abs(self.surprises[n].score[row]) > UNUSUAL - 1] or worst[: not words]
             words += [self._in_words(name, row) for name in shown if not any(self._heading(name) in w for w in words)]
         return ["; ".join(words) for words in said.values()]
 

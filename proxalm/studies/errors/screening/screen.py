@@ -26,6 +26,7 @@ class Screening(Study):
     review: Rows
     policies: int
     unusual: int  # in the whole file: those that break a rule, or are very far from similar policies
+    unusual_at_stake: float
     at_stake: float
     total_amount: float
     grade: str
@@ -60,14 +61,22 @@ def run(
     confirmed, placebo = _confirmed(ranking, rows, seed)
     rules, flagged = quality.rule_rows(r, ranking.breaches), np.isin(np.arange(len(r.ids)), rows)
     compared = quality.completeness(r, before) if before else []
+    unusual = ranking.order if thesis else np.flatnonzero(ranking.score >= UNUSUAL)
+    stake, gaps = (
+        float(r.at_stake[unusual].sum()),
+        [*(row["rate"] for row in rules), *(abs(row["gap"]) for row in compared)],
+    )
+    # A few rows can hold much of the book. They may be right, so they cannot have it rejected.
+    gaps.append(min(stake / (r.at_stake.sum() or 1), float(np.mean(quality.DATA_GRADES))))
     return Screening(
         flagged=r.ids[rows].tolist(),
         review=rows_of(review := review if confirmed is None else review.assign(confirmed=confirmed)),
         policies=len(r.ids),
-        unusual=len(ranking.order) if thesis else int((ranking.score > UNUSUAL + 0.5).sum()),
+        unusual=len(unusual),
+        unusual_at_stake=stake,
         at_stake=float(r.at_stake[rows].sum()),
         total_amount=float(r.at_stake.sum()),
-        grade=quality.grade(max([0.0, *(row["rate"] for row in rules), *(abs(row["gap"]) for row in compared)])),
+        grade=quality.grade(max(gaps)),
         rules=rules,
         completeness=compared,
         detectors={name: float(flags.mean()) for name, (_, flags) in ranking.detections.items()},
@@ -81,7 +90,7 @@ def run(
         warnings=warnings,
         _about=f"{r.name}: {len(r.ids):,} lines of {r.table.label}",
         _table=review,
-        _scores=ranking.score[ranking.order[: 3 * len(rows)]],
+        _scores=np.sort(ranking.score)[::-1][: 3 * len(rows)],
     )
 
 

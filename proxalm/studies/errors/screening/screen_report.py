@@ -8,7 +8,7 @@ from proxalm.reporting import document as d
 from proxalm.studies.common import blocks as b
 from proxalm.studies.errors.screening.screen import Screening
 
-_FIRST, _MOST = 10, 200
+_FIRST, _MOST = 10, 60
 
 
 def document(s: Screening) -> d.Document:
@@ -33,7 +33,11 @@ def document(s: Screening) -> d.Document:
     }
     compared |= {"Before": ("before", b.number(1)), "Gap": ("gap", b.percent(1, signed=True))}
     findings: list[d.Block] = [
-        d.Text(f'The file grades "{s.grade}". {s.unusual:,} of its {s.policies:,} lines stand out.', "lead"),
+        d.Text(
+            f'The file grades "{s.grade}". {s.unusual:,} of its {s.policies:,} lines stand out, '
+            f"and hold {b.money(s.unusual_at_stake).text}.",
+            "lead",
+        ),
         d.Text(
             f"The review list has the {len(s.flagged):,} most suspect, which hold {stake}. A list is filled even "
             "from a clean file: a policy can be rare and right. --out writes it whole."

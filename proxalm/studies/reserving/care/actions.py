@@ -47,7 +47,7 @@ def after_actions(
 ) -> tuple[float, float]:
     """The loss that is left, and the highest rise in premiums."""
     losses = net(shocked) - net(base)
-    rise = 0 * losses
+    rise: Array = 0 * losses
     if revision and losses @ discount > 0:
         rise = uplifts(
             float(losses @ discount),
