@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from proxalm.arrays import Array, group_rows
+from proxalm.arrays import Array, repeated
 from proxalm.book.config import Config
 from proxalm.book.model import Fund, Imported, Reading, Swaptions
 from proxalm.book.quotes import read_quotes
@@ -91,8 +91,11 @@ def _read_swaptions(config: Config, source: Source) -> tuple[Swaptions, Reading]
         "{} is not a normal volatility. Write 74 basis points as 0.0074 or 74bp; convert Black volatilities first.",
     )
     table.raise_problems()
-    repeated = ~np.isin(np.arange(len(table)), group_rows(expiry, tenor)[1])
-    table.reject(repeated, "expiry", "this expiry and tenor are also on an earlier row. Keep the at-the-money quote.")
+    table.reject(
+        repeated(expiry, tenor),
+        "expiry",
+        "this expiry and tenor are also on an earlier row. Keep the at-the-money quote.",
+    )
     whole = (expiry % 1 == 0) & (tenor % 1 == 0)
     table.warn(~whole, "expiry", "the models step by whole years, so this quote is left out. Nothing needs changing.")
     reading = table.finish()

@@ -85,3 +85,7 @@ def unit_in(heading: str) -> str | None:
 
 def amount_unit(text: str) -> str | None:
     return next((unit for unit in ("k€", "M€") if re.search(_UNITS[unit], text.lower())), None)
+
+
+def in_days_or_years(heading: str) -> bool:
+    return bool({"ans", "annees", "years", "jours", "days", "semaines", "weeks"} & set(plain(heading).split("_")))

@@ -17,7 +17,7 @@ from proxalm.book.reader import totals
 from proxalm.book.reader.dates import half_converted, parse_dates
 from proxalm.book.reader.formats import read_grid
 from proxalm.book.reader.grid import TOTAL_ROW, Column, Grid, cell_text
-from proxalm.book.reader.headings import Schema, known_names, unit_in
+from proxalm.book.reader.headings import Schema, in_days_or_years, known_names, unit_in
 from proxalm.book.reader.layout import Layout
 from proxalm.book.reader.numbers import POWERS, Numbers, parse_numbers, scaled
 from proxalm.book.reader.problems import Problem, TableErrors
@@ -72,8 +72,9 @@ class Table:
         """The same table, with some of the file's own headings readable as columns."""
         return self.under({**self.layout.schema, **dict.fromkeys(headings, ())})
 
-    def under(self, schema: Schema) -> "Table":
-        return Table(self.layout.grid, self._source, schema)
+    def under(self, schema: Schema, mapped: bool = True) -> "Table":
+        """Unless `mapped`, the file's own headings and cells."""
+        return Table(self.layout.grid, self._source if mapped else self._source.only_dialect(), schema)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -154,8 +155,12 @@ class Table:
         bare, values = ~parsed.marked & ~given, parsed.values
         unit: str | None = self._source.units.get(name)
         unit = unit or self._unit_in_heading(name, values, bare, limits or Limits())
-        if limits and limits.in_months and unit == "months":
-            unit = None
+        if limits and limits.in_months:
+            unit = None if unit == "months" else unit
+            if name not in self._source.units and in_days_or_years(heading := self.layout.heading(name)):
+                self.layout.errors[name] = (
+                    f'{self.label}, column "{heading}": "{name}" is in months. Convert the cells.'
+                )
         if unit == "months":
             values = np.where(bare, values // 12 if limits and limits.elapsed else values / 12, values)
         elif unit:

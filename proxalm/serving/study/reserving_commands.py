@@ -16,10 +16,9 @@ def claims(
     report: Report = None,
     mapping: Map = None,
     ignore: Ignore = None,
+    keep: Annotated[str | None, typer.Option(metavar="A,B", help="Columns that you know give nothing away.")] = None,
     segment: Annotated[str | None, typer.Option(metavar="COLUMN", help="Add the reserves up by this column.")] = None,
-    model: Annotated[
-        str | None, typer.Option(help="tree, forest, xgboost or kaplan-meier. Else the best on test.")
-    ] = None,
+    model: Annotated[str | None, typer.Option(help="tree, forest, xgboost, hazard or kaplan-meier.")] = None,
     trials: Trials = 5,
     seed: Seed = 0,
     track: Track = None,

@@ -56,6 +56,22 @@ def after_selection(history: History, years: int) -> History:
     return later
 
 
+def on_anniversaries(h: History) -> bool:
+    """Whether most lapses are dated on one. A year that is not over can then hold none."""
+    if h.issue is None or (lapsed := h.left_by("lapse")).sum() < 10:
+        return False
+    years = (h.exit - h.issue)[lapsed] / YEAR
+    return bool(np.mean(np.abs(years - np.rint(years)) < 0.02) > 0.5)
+
+
+def whole_years(h: History) -> History:
+    """Each policy from its first anniversary in the window to its last, or to its lapse."""
+    issue = h.origin("lapse")
+    entry = anniversary(issue, completed(issue, h.entry - 1) + 1)
+    exit_ = np.where(h.left_by("lapse"), h.exit, anniversary(issue, completed(issue, h.exit)))
+    return replace(h, entry=entry, exit=exit_).only(exit_ > entry)
+
+
 def period_edges(start: int, end: int, months: int) -> Ints:
     """The window's two ends, and between them the last day of each month, quarter or year."""
     first, last = month_of(np.array([start + 1, end])) // months

@@ -25,8 +25,7 @@ def read_features(table: Table, headings: Sequence[str], ignore: Sequence[str]) 
     headings = [heading for heading in dict.fromkeys(headings) if heading not in ignore]
     if len(headings) > _MOST_COLUMNS:
         raise InputError(f"{table.label}: {len(headings)} features, of at most {_MOST_COLUMNS}. Remove some columns.")
-    source = table.layout.source
-    others = Table(table.layout.grid, source.only_dialect(), dict.fromkeys(headings, ()))
+    others = table.under(dict.fromkeys(headings, ()), mapped=False)
     columns, dates, useless = {}, [], []
     for name in headings:
         filled, parsed = ~others.empty(name) & ~others.says_no_value(name), others.try_numbers(name)
@@ -51,7 +50,7 @@ def read_features(table: Table, headings: Sequence[str], ignore: Sequence[str]) 
 
 def check_ignored(table: Table, ignore: Sequence[str]) -> None:
     for name in set(ignore) - set(table.header):
-        raise InputError(f'{table.label}: no column "{name}" to ignore. {suggest(name, filter(None, table.header))}')
+        raise InputError(f'{table.label}: no column "{name}". {suggest(name, filter(None, table.header))}')
 
 
 def is_category(column: pd.Series) -> bool:

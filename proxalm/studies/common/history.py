@@ -9,7 +9,7 @@ from proxalm.arrays import Array, Ints, Mask
 from proxalm.book import policies
 from proxalm.book.model import MAX_AGE
 from proxalm.book.mortality import SEXES
-from proxalm.book.reader.headings import LOOSER
+from proxalm.book.reader.headings import LOOSER, known_names, squashed
 from proxalm.book.reader.table import Limits, Schema, Table
 from proxalm.errors import InputError
 from proxalm.studies.common.inputs import FIRST_DAY, Day, day_of, iso
@@ -39,6 +39,7 @@ CAUSES = {
 # fmt: on
 RISKS = {"lapse": "lapses", "death": "deaths"}
 IN_FORCE = list(CAUSES).index("in_force")
+_COUNTS = known_names({"count": policies.SCHEMA["count"]}, ())
 _UNLIKELY_SILENCE = 25  # exits that a stretch without any should have had
 
 
@@ -168,6 +169,8 @@ def _dates(table: Table, name: str) -> Array:
 
 
 def _warn_of_doubts(h: History) -> None:
+    if counts := [heading for heading in h.table.unused() if squashed(heading) in _COUNTS]:
+        h.table.warnings.append(f'{h.table.label}: "{counts[0]}" is not used. Each row of a history is one policy.')
     exits = h.exit[h.seen & (h.cause != IN_FORCE)]
     if len(exits) == 0:
         return

@@ -41,19 +41,22 @@ def tells(column: pd.Series, duration: Array, share: float = _EXPLAINS) -> bool:
 
 def _guess(column: pd.Series, target: Array) -> Array:
     """The target's mean over the rows that have about the same value, each half of the rows guessing for the other."""
-    cell, half, guess = _cells(column), np.arange(len(target)) % 2 == 0, np.empty(len(target))
+    cell, half, guess = cells_of(column, 40), np.arange(len(target)) % 2 == 0, np.empty(len(target))
     for rows in (half, ~half):
         sums, counts = (np.bincount(cell[~rows], x, cell.max() + 1) for x in (target[~rows], None))
         guess[rows] = ((sums + 0.1 * target.mean()) / (counts + 0.1))[cell[rows]]
     return guess
 
 
-def _cells(column: pd.Series) -> Ints:
+def cells_of(column: pd.Series, most: int) -> Ints:
     """Empty cells and common values stand apart, and the other values go by quantile."""
     codes = pd.factorize(column, use_na_sentinel=False)[0]
     if is_category(column):
         return codes
-    bins, apart = min(len(column) // 10, 40), (np.bincount(codes)[codes] > 0.02 * len(codes)) | column.isna().to_numpy()
+    bins, apart = (
+        min(len(column) // 10, most),
+        (np.bincount(codes)[codes] > 0.02 * len(codes)) | column.isna().to_numpy(),
+    )
     return np.where(apart, bins + 1 + codes, np.nan_to_num(column.rank(pct=True).to_numpy()) * bins).astype(np.int64)
 
 

@@ -49,10 +49,10 @@ def elastic_net(trial: optuna.trial.BaseTrial, data: Examples, seed: int) -> Any
 
 
 def pruned_tree(trial: optuna.trial.BaseTrial, data: Examples, seed: int) -> Any:
-    pruning = trial.suggest_float("pruning", 1e-5, 3e-3, log=True) * np.average(
+    pruning = trial.suggest_float("pruning", 1e-4, 1e-2, log=True) * np.average(
         (data.y - data.mean) ** 2, weights=data.weight
     )
-    return DecisionTreeRegressor(min_samples_leaf=_leaf(data, 0.004), ccp_alpha=pruning, random_state=seed)
+    return DecisionTreeRegressor(min_samples_leaf=max(len(data.y) // 100, 30), ccp_alpha=pruning, random_state=seed)
 
 
 def random_forest(trial: optuna.trial.BaseTrial, data: Examples, seed: int) -> Any:
@@ -77,10 +77,6 @@ def boosted_trees(trial: optuna.trial.BaseTrial, data: Examples, seed: int) -> A
     return xgboost.XGBRegressor(
         n_estimators=trees, objective="reg:logistic" if binary else "reg:squarederror", **parameters
     )
-
-
-def _leaf(data: Examples, share: float) -> int:
-    return max(int(share * len(data.y)), 30)
 
 
 @dataclass(frozen=True)

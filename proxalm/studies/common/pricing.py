@@ -41,7 +41,7 @@ class Pricer:
 
     @cached_property
     def _registry(self) -> Registry:
-        return Registry.find(Store.of(self.book.config, self._store))
+        return (Registry.find if self._version is None else Registry.read)(Store.of(self.book.config, self._store))
 
     @property
     def points(self) -> int | None:

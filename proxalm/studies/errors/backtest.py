@@ -57,13 +57,13 @@ def run(
         )
         if p.fund and p.fund.settings.lapses and p.fund.settings.lapses.dynamic != "none":
             warnings.append("Surrenders are projected without dynamic lapses. `study monitor --rates` allows for them.")
-    elif file and not (start or end):
+    elif file and (start or end):
+        raise InputError("--start and --end are for a history, with --book. A file of flows is tested whole.")
+    elif file:
         table = open_table(file, mapping, forecasts.SCHEMA)
         frame, about, warnings = forecasts.read_flows(table, thesis), table.label, table.warnings
     else:
-        raise InputError(
-            "Give a file of projected and actual flows; or --book, with a history and any --start and --end."
-        )
+        raise InputError("Give a file of projected and actual flows; or --book, with a history.")
     if frame.empty or frame.groupby("flow").size().min() < _FEWEST_MONTHS:
         raise InputError(f"{about}. That is too little data: each flow needs {_FEWEST_MONTHS} whole months.")
     flows = [_judged(name, part) for name, part in frame.groupby("flow", sort=False)]

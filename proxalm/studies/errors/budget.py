@@ -32,8 +32,8 @@ Line = tuple[float | None, dict[str, Any]]  # its amount, and what stands behind
 class Budget(Study):
     be: float
     lines: Rows
-    total: float  # of the sizes of the lines measured
-    root_sum_square: float
+    total: float | None  # of the sizes of the lines measured
+    root_sum_square: float | None
     risk_margin: float | None
     not_measured: list[str]
     method: str
@@ -81,7 +81,7 @@ def run(
     return Budget(
         be=be,
         lines=lines,
-        **totals(sizes),  # type: ignore[arg-type]
+        **totals(sizes) if sizes else dict.fromkeys(totals(())),
         risk_margin=p.risk_margin(),
         not_measured=[row["name"] for row in lines if row["status"] == "not measured"],
         method=method,

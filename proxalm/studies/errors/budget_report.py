@@ -57,6 +57,8 @@ def _how(say: Language, line: dict[str, Any], thesis: bool) -> str:
 
 
 def summary(say: Language, s: Budget) -> str:
+    if s.total is None:
+        return say("No error could be measured.")
     text = say(
         "The errors measured add up to {total}, or {share} of the BE.",
         total=euros(s.total, say),
@@ -85,8 +87,8 @@ def budget_blocks(say: Language, s: Budget) -> list[d.Block]:
         signed = line["name"] not in ("monte_carlo", "surrogate")
         add(labels[line["name"]], _how(say, line, s.method == "thesis"), line["amount"], blank, signed)
     together = say("Of the data and the bands only") if s.method == "thesis" else say("If all errors struck together")
-    add(say("Sum of the sizes"), together, s.total, "", total=True)
-    add(say("Root sum of squares"), say("If they were independent"), s.root_sum_square, "", total=True)
+    add(say("Sum of the sizes"), together, s.total, say("not measured"), total=True)
+    add(say("Root sum of squares"), say("If they were independent"), s.root_sum_square, say("not measured"), total=True)
     add(
         say("Risk margin"),
         say("A yardstick, and not a reserve for errors"),

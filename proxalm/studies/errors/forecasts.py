@@ -11,7 +11,7 @@ from proxalm.arrays import Array, Ints, repeated
 from proxalm.book.reader.headings import LOOSER
 from proxalm.book.reader.table import Limits, Schema, Table
 from proxalm.errors import InputError
-from proxalm.studies.common.exposure import anniversary, completed, month_of, period_edges
+from proxalm.studies.common.exposure import anniversary, completed, first_day, month_of, period_edges
 from proxalm.studies.common.history import IN_FORCE, RISKS, YEAR, History
 from proxalm.studies.common.inputs import iso
 from proxalm.studies.errors.coverage import CHANCE
@@ -157,8 +157,19 @@ def _chance_of(flow: Flow, chances: Mapping[str, Array]) -> Array:
     return chances[flow.risk] if flow.risk else np.sum(list(chances.values()), axis=0)
 
 
+def _months(table: Table) -> Array:
+    """Dates, or months written as 2025-12, 12/2025 or 202512."""
+    texts = pd.Series(table.texts(table.require("month")), dtype=str).str.replace(
+        r"^(\d\d?)[-/.](\d{4})$", r"\2-\1", regex=True
+    )
+    parts = texts.str.extract(r"^((?:19|20|21)\d\d)(?:[-/.]0?|0|(?=1[012]))([1-9]|1[012])$").astype(float)
+    if parts.isna().any(axis=None):
+        return table.dates("month")
+    return first_day((12 * parts[0] + parts[1]).to_numpy(np.int64)) - 1.0
+
+
 def read_flows(table: Table, thesis: bool) -> pd.DataFrame:
-    month = table.dates(table.require("month"))
+    month = _months(table)
     projected, actual = (table.numbers(name, Limits(-1e15, 1e15)) for name in ("projected", "actual"))
     given = {
         n: table.numbers(n, Limits(1e-9), needed=table.has(n))

@@ -13,9 +13,17 @@ from proxalm.book.reader.table import Limits, Schema, Table
 from proxalm.errors import InputError
 from proxalm.studies.common import history as histories
 from proxalm.studies.common.basis import dynamic_lapses
-from proxalm.studies.common.exposure import Experience, month_of, period_edges, tally, years_since
+from proxalm.studies.common.exposure import (
+    Experience,
+    month_of,
+    on_anniversaries,
+    period_edges,
+    tally,
+    whole_years,
+    years_since,
+)
 from proxalm.studies.common.history import History, amounts_of, read_history
-from proxalm.studies.common.inputs import Day, File, Mapped, open_table
+from proxalm.studies.common.inputs import Day, File, Mapped, day_of, open_table
 from proxalm.studies.common.survival import Survival, wilson
 
 _AGGREGATED: Schema = {
@@ -45,10 +53,15 @@ def observe(
 ) -> Observed:
     table = open_table(file, mapping, {**histories.SCHEMA, **_AGGREGATED})
     if table.has("exposure") and not table.has("exit_date"):
-        return _aggregated(table.under(_AGGREGATED), by, fund, rates)
+        return _aggregated(table.under(_AGGREGATED), start, end, by, fund, rates)
     history = read_history(table.under(histories.SCHEMA), start, end)
     products, product = history.groups("product")
     _check_products(history.table, products)
+    if on_anniversaries(history):
+        history = whole_years(history)
+        history.table.warnings.append(
+            f"{table.label}: lapses are dated on anniversaries, so only whole policy years count."
+        )
     edges = period_edges(history.start, history.end, 12)
     experience = tally(history, "lapse", product, edges, amounts_of(history) if by == "amount" else None)
     early = history.left_by("lapse") & (history.exit - history.origin("lapse") <= _COOLING_OFF)
@@ -67,7 +80,9 @@ def _check_products(table: Table, products: list[str]) -> None:
         raise InputError(f"{table.label}: {len(products):,} products, of at most {_MOST_PRODUCTS}. Group them.")
 
 
-def _aggregated(table: Table, by: str, fund: Fund | None, rates: File | None) -> Observed:
+def _aggregated(
+    table: Table, start: Day | None, end: Day | None, by: str, fund: Fund | None, rates: File | None
+) -> Observed:
     column = table.require("policy_year", "seniority")
     first = int(column == "policy_year")
     year = table.numbers(column, Limits(first, MAX_AGE, whole=True)) - first
@@ -96,6 +111,15 @@ def _aggregated(table: Table, by: str, fund: Fund | None, rates: File | None) ->
         raise InputError(f"{table.label}: the figures look like amounts, not policies. If they are, give --by amount.")
     dated = np.nan_to_num(calendar, nan=2000).astype(np.int64)
     added = dynamic_lapses(fund, rates, np.sort(dated), warnings).added[dated - dated.min()]
+    if table.has("calendar_year"):
+        span = [
+            month_of(np.array(day_of(day, flag))) // 12 if day else x
+            for day, flag, x in ((start, "--start", 0), (end, "--end", 9999))
+        ]
+        inside = (span[0] <= dated) & (dated <= span[1])
+        exposure, events, size = exposure * inside, events * inside, size * inside
+    elif start:
+        raise InputError(f'{table.label}: --start needs a column "calendar_year".')
     shape = len(products), int(year.max()) + 1
     cell: Ints = product * shape[1] + year.astype(np.int64)
 

@@ -14,6 +14,8 @@ SMOOTHERS = ("likelihood", "whittaker", "moving-average", "kernel", "none")
 _CHANCE = 0.0005  # on each side, that a year of a smooth law stands out
 _STANDS_OUT = 3.29  # the same, in standard errors
 _MATERIAL = 1.25  # a year's rate against its neighbours'
+_WIDEST = 3  # years of a peak
+_LOCKED, _LONGEST_LOCK_UP = 0.25, 10  # of the next year's rate; years
 
 
 @dataclass(frozen=True)
@@ -38,38 +40,36 @@ class Graduation:
     upper: Array
     trend: Array  # the smooth curve, which passes under the peaks
     used: Mask
-    pinned: Mask  # kept at its crude rate
+    apart: Mask  # left out of the smooth curve: peaks, years of lock-up, and the user's pins
+    pinned: Mask  # kept at their crude rate: those, and the years that the curve misses
     bounded: bool  # the smoother left 0 to 1
     strength: float | None
 
     @property
     def peaks(self) -> Mask:
-        return self.pinned & (self.rate > _MATERIAL * self.trend)
+        return self.apart & (self.rate > _MATERIAL * self.trend)
 
 
 def graduate(events: Array, size: Array, smoother: Smoother, pins: Mask) -> Graduation:
     """`size` is 0 in the years that are not to be used."""
     used = size > 0
-    span = slice(np.flatnonzero(used)[0], np.flatnonzero(used)[-1] + 1)
-    crude, pinned = events / np.where(used, size, np.nan), pins & used
+    span, apart = slice(np.flatnonzero(used)[0], np.flatnonzero(used)[-1] + 1), pins & used
     if smoother.find_peaks:
-        pinned = _outstanding(events, size, pinned)
-    if not (used & ~pinned).any():
-        pinned = np.zeros_like(used)
-    while True:
-        trend, error = np.full((2, len(size)), np.nan)
-        trend[span], error[span], strength = _smooth((events * ~pinned)[span], (size * ~pinned)[span], smoother)
-        misfit = np.nan_to_num(smoothing.deviances(events, size * trend)) * (used & ~pinned)
-        if not (smoother.find_peaks and smoother.method == "likelihood") or misfit.max() < _STANDS_OUT**2:
-            break
-        pinned = pinned | (misfit == misfit.max())
-    rate = np.where(pinned, crude, trend)
+        apart[used] |= _outstanding(events[used], size[used])
+    if not events[used & ~apart].any():
+        apart = np.zeros_like(used)
+    trend, error = np.full((2, len(size)), np.nan)
+    trend[span], error[span], strength = _smooth((events * ~apart)[span], (size * ~apart)[span], smoother)
+    missed = np.nan_to_num(smoothing.deviances(events, size * trend)) > _STANDS_OUT**2
+    pinned = apart | missed & used & (smoother.find_peaks and smoother.method == "likelihood")
+    pinned[span.stop - 1] &= pins[span.stop - 1] or events[span.stop - 1] > 0  # the thinnest year is no lock-up
+    rate = np.where(pinned, events / np.where(used, size, np.nan), trend)
     lower, upper = wilson(np.clip(rate, 0, 1), size)
     modelled = ~pinned & ~np.isnan(error)
     lower, upper = (np.where(modelled, rate * np.exp(z * error), end) for z, end in ((-Z_95, lower), (Z_95, upper)))
     bounded = bool(((rate < 0) | (rate > 1)).any())
     rate, lower, upper, trend = np.clip([rate, lower, upper, trend], 0, 1)
-    return Graduation(rate, lower, upper, trend, used, pinned, bounded, strength)
+    return Graduation(rate, lower, upper, trend, used, apart, pinned, bounded, strength)
 
 
 def _smooth(events: Array, size: Array, smoother: Smoother) -> tuple[Array, Array | float, float | None]:
@@ -89,25 +89,27 @@ def _smooth(events: Array, size: Array, smoother: Smoother) -> tuple[Array, Arra
     return np.interp(np.arange(len(rates)), known, rates[known]), np.nan, strength
 
 
-def _outstanding(events: Array, size: Array, pinned: Mask) -> Mask:
-    """Add the years that stand far from their two neighbours, surely and by much: peaks, or a year of lock-up.
+def _outstanding(events: Array, size: Array) -> Mask:
+    """Peaks, years of lock-up and lone troughs. A step is none of them: a peak has a lower year on both sides."""
+    rate, last, found = events / size, len(events) - 1, np.zeros(len(events), dtype=bool)
 
-    Peaks go first, so that the year before one is not taken for a trough.
-    """
-    pinned = pinned.copy()
-    while len(free := np.flatnonzero((size > 0) & ~pinned)) > 3:
-        left, right = np.append(free[2], free[:-1]), np.append(free[1:], free[-3])
-        own, near, share = events[free], events[left] + events[right], size[free] / (size[left] + size[right])
-        # Given the events of all three years, the year's own are binomial.
-        as_many = np.where(own > 0, betainc(np.maximum(own, 1e-9), near + 1, share / (1 + share)), 1)
-        as_few = np.where(near > 0, betainc(np.maximum(near, 1e-9), own + 1, 1 / (1 + share)), 1)
-        rate, sides = own / size[free], np.array([events[left] / size[left], events[right] / size[right]])
-        around, inside = sides.mean(axis=0), (left < free) & (free < right)
-        high = (as_many < _CHANCE) & (rate > _MATERIAL * np.where(inside, around, sides.max(axis=0) * _MATERIAL))
-        high &= rate > sides.max(axis=0) * 0.9  # the foot of a slope is no peak
-        low = (as_few < _CHANCE) & (rate < sides.min(axis=0) / 2)
-        if not (high | low).any():
-            break
-        height = (own - around * size[free]) / np.sqrt(own + 1)
-        pinned[free[np.argmax(np.where(high, height, -np.inf)) if high.any() else np.argmax(low)]] = True
-    return pinned
+    def surely_above(high: list[int], low: list[int], chance: float = _CHANCE) -> bool:
+        """Given the events of all these years, those of the high ones are binomial."""
+        share = size[high].sum() / size[high + low].sum()
+        return bool(events[high].sum() > 0 and betainc(events[high].sum(), events[low].sum() + 1, share) < chance)
+
+    for length in range(1, min(_LONGEST_LOCK_UP, last) + 1):
+        locked = list(range(length))
+        if rate[locked].max() < _LOCKED * rate[length] and surely_above([length], locked):
+            found[locked] = True
+    for first in range(last + 1 if last > 2 else 0):
+        for run in (list(range(first, first + length)) for length in range(1, _WIDEST + 1)):
+            sides, margin = [first - 1, run[-1] + 1], _MATERIAL
+            if run in ([0], [last]):  # a single year at either end must stand out more, from the next two
+                sides, margin = [1, 2] if first == 0 else [last - 1, last - 2], _MATERIAL**2
+            if 0 <= min(sides) <= max(sides) <= last:
+                higher, weakest = max(sides, key=rate.__getitem__), min(run, key=rate.__getitem__)
+                peak = rate[weakest] > margin * rate[higher] and surely_above([weakest], [higher], 10 * _CHANCE)
+                trough = len(run) == 1 and rate[first] < rate[sides].min() / 2 and surely_above(sides, run)
+                found[run] |= (peak and surely_above(run, sides) and not found[sides].all()) or trough
+    return found

@@ -101,7 +101,7 @@ def _quality(laws: Laws, observed: Observed, fewest: float, order: int) -> dict[
     """Of the portfolio's curve, over the years that were smoothed."""
     events, size = usable(observed.experience.sum(0), fewest, observed.dynamic.sum(axis=0))
     g, trend = laws.whole, laws.whole.trend[~np.isnan(laws.whole.trend)]
-    free = np.flatnonzero(g.used & ~g.pinned)
+    free = np.flatnonzero(g.used & ~g.apart)
     fidelity = np.average((g.trend[free] - events[free] / size[free]) ** 2, weights=size[free])
     return {"fidelity": float(fidelity), "roughness": float(((differences(len(trend), order) @ trend) ** 2).sum())}
 
@@ -123,7 +123,7 @@ def _doubts(laws: Laws, law: pd.DataFrame) -> list[str]:
     if any(curve and curve.bounded for curve in laws.curves):
         doubts.append("The smoother gave rates outside 0 to 100%, which are set to that bound. Try the default one.")
     if small := [name for name, curve in zip(laws.products, laws.curves, strict=True) if curve is None]:
-        doubts.append(f"Too few lapses for a curve of its own: {', '.join(small)}. Each takes the portfolio's shape.")
+        doubts.append(f"Too few lapses for a curve of its own: {', '.join(small)}. Each leans on the portfolio's.")
     if not laws.whole.used[0]:
         first = np.argmax(laws.whole.used) + 1
         doubts.append(

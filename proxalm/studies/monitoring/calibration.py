@@ -11,6 +11,7 @@ _DRAWS = 4_000_000  # periods simulated for one threshold, if that gives enough 
 _PATHS = (400, 20_000)
 _AT_ONCE = 500_000
 _MOST_PERIODS = 100_000  # between false alarms
+_OUTLYING = 11  # times a typical squared change: 3.3 standard deviations
 _LEVEL_HOLDS = 0.25  # of the budget: how long a reference is taken to stay in use
 
 
@@ -75,8 +76,7 @@ def measured_dispersion(events: Array, expected: Array) -> float:
     ratio, weight = events[expected > 0] / expected[expected > 0], 1 / expected[expected > 0]
     if len(ratio) < 6 or events.sum() < len(ratio):
         return 1.0
-    squares = np.sort(np.diff(ratio) ** 2 / (weight[1:] + weight[:-1]) * expected.sum() / events.sum())
-    if squares[-1] > 12 * squares[:-1].mean():  # the drift's own step
-        squares = squares[:-1]
+    squares = np.sort(np.diff(ratio) ** 2 / (weight[1:] + weight[:-1]) / max(np.median(ratio), 0.5))
+    squares = squares[squares <= _OUTLYING * max(np.median(squares) / 0.455, 1)]  # a drift's own step, or a spike
     freedom = 2 / 3 * len(squares)  # neighbouring changes share a period
     return float(squares.mean()) if chdtrc(freedom, freedom * squares.mean()) < 0.05 else 1.0

@@ -13,7 +13,7 @@ from proxalm.book.model import Book
 from proxalm.errors import InputError
 from proxalm.progress import track
 from proxalm.studies.common import history as histories
-from proxalm.studies.common.exposure import period_edges
+from proxalm.studies.common.exposure import month_of, on_anniversaries, period_edges
 from proxalm.studies.common.history import RISKS, read_history
 from proxalm.studies.common.inputs import Day, File, Mapped, chosen, day_of, iso, names, open_table, within
 from proxalm.studies.common.outcome import Rows, Study
@@ -89,15 +89,18 @@ def run(
         h = read_history(table.under(histories.SCHEMA), start, end)
         c = _from_history(h, risk, segment, route == "events", fit_until, names(ignore), seed, pricer, rates)
     by_event = route == "events" if route else bool(np.median(c.ends - c.starts) < 6)
-    complete, warnings = c.ends <= c.ends[-1] - reporting_lag, c.warnings
+    known = np.clip((c.ends[-1] - reporting_lag - c.starts + 1) / (c.ends - c.starts + 1), 0, 1)
+    complete, warnings = known == 1, c.warnings
     parts = _segments(c, by_event)
     found: Rows = []
     for name, (events, expected) in track(list(parts.items()), "Setting the thresholds"):
         spread = dispersion or measured_dispersion(*_monthly(c, events * complete, expected * complete))
         if by_event and name == WHOLE and (spread > 1 or c.level_error):
             warnings.append("By event, the thresholds allow neither for dispersion nor for the reference's own error.")
+        elif spread > 1 and name == WHOLE and not dispersion:
+            warnings.append(f"The counts vary {spread:.1f} times as much as Poisson's, so the thresholds are higher.")
         budget = years * (1 if name == WHOLE else len(parts) - 1)
-        rules = Rules(by_event, budget, head_start, reset, complete, seed)
+        rules = Rules(by_event, budget, head_start, reset, known, seed)
         found += [{"segment": name, **watch(c, events, expected, rho, spread, rules)} for rho in rhos]
     alarms = [
         {"segment": x["segment"], "direction": x["direction"], **alarm} for x in found for alarm in x.pop("alarms")
@@ -139,6 +142,14 @@ def _from_history(
     first = h.start if fit_until is None else day_of(fit_until, "--fit-until")
     if not h.start <= first < h.end:
         raise InputError(f"--fit-until {fit_until} is outside the history, from {iso(h.start + 1)} to {iso(h.end)}.")
+    days = h.exit[h.left_by(risk)]
+    if daily and len(days) > 10 and np.mean(month_of(days - 1) != month_of(days + 1)) > 0.5:
+        raise InputError(f"{h.table.label}: most exits are dated at the turn of a month. Give --route periods.")
+    if risk == "lapse" and on_anniversaries(h):
+        h.table.warnings.append(
+            f"{h.table.label}: lapses are dated on anniversaries, but are expected all through the year. "
+            "A growing book will show a false fall, and a shrinking one a false rise."
+        )
     edges = np.arange(first, h.end + 1) if daily else period_edges(first, h.end, 1)
     if fit_until is not None:
         from proxalm.studies.monitoring.poisson import against_model

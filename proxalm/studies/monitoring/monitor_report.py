@@ -32,9 +32,7 @@ def document(s: Monitoring) -> d.Document:
         )
         where = "" if first["segment"] == WHOLE else f" in {first['segment']}"
         lead = f"Alarm on {first['date']}: a {first['direction']} in {noun}{where}, from about {first['onset']}."
-    lag = f" The last {s.reporting_lag} days are left out of these totals, and can raise no alarm for a fall." * bool(
-        s.reporting_lag
-    )
+    lag = f" Periods that end in the last {s.reporting_lag} days are left out of the totals." * bool(s.reporting_lag)
     amounts = f" By amount, over all periods, the ratio is {s.ratio_by_amount:.0%}." if s.ratio_by_amount else ""
     columns: dict[str, tuple[str, b.Show]] = {"Segment": ("segment", str), "Actual": ("events", b.number())}
     columns |= {"Expected": ("expected", b.number(1)), "Ratio": ("ratio", b.percent(0)), **_RATIO}

@@ -22,7 +22,7 @@ class Rules:
     years: float
     head_start: float  # as a share of the threshold
     reset: bool
-    complete: Mask  # [period] past the reporting lag
+    known: Array  # [period] its share that is past the reporting lag
     seed: int
 
 
@@ -37,6 +37,8 @@ def ratio_interval(events: float, expected: float) -> dict[str, float | None]:
 def watch(c: Counts, events: Array, expected: Array, rho: float, dispersion: float, rules: Rules) -> dict[str, Any]:
     observed = expected > 0
     a_year = float(expected.sum() / (c.ends - c.starts + 1)[observed].sum() * YEAR)
+    # Late reports can only hide events: they may fake a fall, and never a rise.
+    complete, due = rules.known == 1, expected * rules.known if rho < 1 else expected
     if rules.by_event:
         threshold = exact_threshold(rho, rules.years * a_year)
         start = rules.head_start * threshold
@@ -50,13 +52,12 @@ def watch(c: Counts, events: Array, expected: Array, rho: float, dispersion: flo
         )
         start = rules.head_start * threshold
         delay = Grid(expected[observed], dispersion, rho, start, rules.seed).delay(threshold)
-        steps, period = charts.period_steps(events, expected, rho), np.arange(len(events))
+        steps, period = charts.period_steps(events, due, rho), np.arange(len(events))
     levels = charts.path(steps, threshold, start, rules.reset)
     highest, lowest = np.zeros(len(events)), np.full(len(events), np.inf)
     np.maximum.at(highest, period, levels)
     np.minimum.at(lowest, period, levels)
-    # Late reports can only hide events: they may fake a fall, and never a rise.
-    over = (highest > threshold) & (rules.complete | (rho > 1))
+    over = (highest > threshold) & ((complete if rules.by_event else rules.known > 0) | (rho > 1))
     return {
         "direction": "rise" if rho > 1 else "fall",
         "rho": rho,
@@ -66,7 +67,7 @@ def watch(c: Counts, events: Array, expected: Array, rho: float, dispersion: flo
         "delay_events": delay,
         "delay_years": delay / rho / a_year,
         "path": highest.tolist(),
-        "alarms": _alarms(c, events * rules.complete, expected * rules.complete, over, lowest <= 0),
+        "alarms": _alarms(c, events * complete, expected * complete, over, lowest <= 0),
     }
 
 

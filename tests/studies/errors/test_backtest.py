@@ -96,7 +96,14 @@ def flows(folder, **changes):
     return saved(frame.assign(**changes), folder)
 
 
-@pytest.mark.parametrize("changes", [{}, {"standard_deviation": 100}, {"projected": 800, "projected_in_force": 400}])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"month": [f"{n % 12 + 1}/{2018 + n // 12}" for n in range(60)] * 2},
+        {"standard_deviation": 100},
+        {"projected": 800, "projected_in_force": 400},
+    ],
+)
 def test_a_file_of_flows_shows_the_one_that_is_off(tmp_path, changes):
     assert rejected(proxalm.study("backtest", flows(tmp_path, **changes))) == {"death claims": "actual too high"}
 

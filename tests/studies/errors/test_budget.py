@@ -173,3 +173,12 @@ def test_the_board_report_has_the_budget_and_a_history_does_not_make_the_model_s
     assert all(
         words in (tmp_path / "r.html").read_text() for words in ("Incertitude des lois", "non mesuré", "history.csv")
     )
+
+
+def test_one_huge_reserve_is_enough_for_a_data_error(clean, tmp_path):
+    book = shutil.copytree(clean, tmp_path / "book")
+    frame = pd.read_csv(book / "policies.csv")
+    frame.loc[frame["reserve"].nlargest(40).index[-1], "reserve"] *= 100
+    frame.to_csv(book / "policies.csv", index=False)
+    found = lines(proxalm.study("errors", book, points=12_000))["data"]
+    assert found["amount"] == pytest.approx(proxalm.value(clean).be - proxalm.value(book).be, rel=0.2)

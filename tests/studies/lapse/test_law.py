@@ -156,3 +156,56 @@ def test_a_drift_goes_through_the_surrogate_within_its_ranges_only(trained):
     exact = p.drift("", "lapse", 1.1, np.ones(4, dtype=bool))
     assert (near.source, near.version, far.source, exact.source) == ("surrogate", 1, "simulator", "simulator")
     assert near.delta == pytest.approx(exact.delta, rel=0.03)
+
+
+def exact(folder, **laws):
+    """Each product has its rates on a given number of policies, without noise."""
+    parts = [
+        pd.DataFrame({"product": name, "exposure": n, "lapses": np.round(n * np.array(q))})
+        for name, (n, q) in laws.items()
+    ]
+    found = proxalm.study("lapse", saved(pd.concat(parts).rename_axis("seniority").reset_index(), folder))
+    return found.peaks, {
+        name: values([r for r in found.law if r.get("product", name) == name], "rate") for name in laws
+    }
+
+
+@pytest.mark.parametrize(
+    "rates",
+    [
+        [0] + [0.04] * 11,
+        [0, 0, 0] + [0.04] * 9,
+        [0.02] * 8 + [0.08] * 4,
+        [0.08] * 4 + [0.02] * 8,
+        [0.04] * 5 + [0] + [0.04] * 6,
+    ],
+)
+def test_a_step_a_lock_up_or_a_trough_is_no_peak_and_the_last_level_goes_on(tmp_path, rates):
+    peaks, laws = exact(tmp_path, A=(20_000, rates))
+    assert peaks == []
+    np.testing.assert_allclose(laws["A"], by_year(rates)(None, np.arange(len(laws["A"]))), atol=0.003)
+
+
+def test_one_products_lock_up_bends_no_other_and_does_not_last_for_life(tmp_path):
+    laws = exact(
+        tmp_path, A=(20_000, [0, 0] + [0.04] * 12), B=(9000, [0.04] * 4), S=(500, [0.04] * 5), L=(3000, [0] * 4)
+    )[1]
+    np.testing.assert_allclose([laws["B"], laws["S"]], 0.04, atol=0.006)
+    assert not laws["L"][:4].any() and laws["L"][4:] == pytest.approx(0.04, abs=0.006)
+
+
+def test_lapses_dated_on_anniversaries_are_held_against_whole_years(tmp_path):
+    frame = simulated(40_000, death=0, years=10)
+    issue, gone = pd.to_datetime(frame["issue_date"]), pd.to_datetime(frame["exit_date"].replace("", None))
+    frame["exit_date"] = issue + pd.to_timedelta(np.floor(np.ceil((gone - issue).dt.days / 365.25) * 365.25) - 1, "D")
+    found = proxalm.study("lapse", saved(frame, tmp_path), end=END)
+    assert values(found.law[:9], "rate") == pytest.approx(TAXED[:9], abs=0.01) and found.peaks == [9]
+
+
+def test_the_window_selects_calendar_years_of_aggregated_rows(tmp_path):
+    years = [
+        pd.read_csv(aggregated(tmp_path, calendar_year=y, exposure=9000, lapses=d))
+        for y, d in ((2020, 1350), (2024, 450))
+    ]
+    found = proxalm.study("lapse", saved(pd.concat(years), tmp_path), start="2023-01-01", end=END)
+    assert values(found.law, "rate") == pytest.approx(0.05, rel=1e-4)

@@ -154,3 +154,10 @@ def test_late_reports_fake_a_fall_unless_the_guard_is_on(tmp_path, frequency, pe
 def test_bad_counts_are_refused(tmp_path, changes, message):
     with pytest.raises(InputError, match=message):
         proxalm.study("monitor", counts(tmp_path, **changes))
+
+
+def test_a_mass_lapse_does_not_raise_its_own_threshold_and_a_long_last_period_is_not_lost(tmp_path):
+    spike = counts(tmp_path, periods=24, mean=100, events=lambda f: f["events"] * np.where(f.index == 12, 4, 1))
+    assert proxalm.study("monitor", spike).alarms[0]["date"] == "2022-01-31"
+    yearly = counts(tmp_path, "YS", 6, 1000, events=[1000] * 5 + [320])
+    assert [alarm["direction"] for alarm in proxalm.study("monitor", yearly).alarms] == ["fall"]

@@ -140,7 +140,7 @@ def test_the_projection_is_the_mean_of_lives_simulated_one_by_one(sample, one_ye
         enters = (state == 0) & (ill < b.incidence[:, age].sum())
         worsens = (state == 1) & ~died & (worse < b.worsening[age])
         state = np.select([enters, died | (state == 3), worsens], [1 + (ill < b.incidence[1, age]), 3, 2], state)
-        since, worth = (since + 1) * ~(enters | worsens), np.where((state == 0) & (lapses < 0.1), 0.3, worth)
+        since, worth = (since + 1) * ~enters, np.where((state == 0) & (lapses < 0.1), 0.3, worth)
         paid = {
             "premiums": (state == 0) & (worth == 1),
             "annuities": state % 3 * worth,

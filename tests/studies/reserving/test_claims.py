@@ -131,6 +131,8 @@ LEAKS = {
     "x": lambda f, noise: f["duration"] + 2 * noise,
     "status": lambda f, noise: np.where(f["closed"], "done", "running"),
     "last day": lambda f, noise: np.where(f["closed"], "2024-03-15", ""),
+    "roughly paid": lambda f, noise: f["duration"] * f["monthly_benefit"] * np.exp(1.2 * noise),
+    "reason": lambda f, noise: np.where(f["closed"] & (noise < 0.5), "cured", ""),
     "age now": lambda f, noise: f["age"] + f["duration"] / 12,
 }
 
@@ -146,7 +148,7 @@ def test_a_claims_date_is_not_learnt_from_and_an_unseen_tail_is_reported(tmp_pat
     rng = np.random.default_rng(0)
     seen = rng.uniform(0, 24, 8000)
     claims = observed(rng.exponential(10, 8000), seen, monthly_benefit=100, began=(2025 - seen / 12).round(1))
-    found = reserved(claims, tmp_path, cap=None, model="kaplan-meier")
+    found = reserved(claims, tmp_path, cap=None)
     assert "it dates the claim: began" in found.warnings[0] and "outlast the longest closed one" in found.warnings[1]
     assert found.missing_tail == pytest.approx(np.exp(-2.4), abs=0.03)
     assert found.reserve == pytest.approx(100 * 10 * found.open_claims, rel=0.1)  # an exponential law has no memory
@@ -158,10 +160,37 @@ def test_a_claims_date_is_not_learnt_from_and_an_unseen_tail_is_reported(tmp_pat
         ({"closed": 0}, "no closed claims"),
         ({"closed": "maybe"}, 'row 2, column "closed": "maybe" is not one of closed, open'),
         ({"duration": -1}, 'row 2, column "duration": -1 is negative'),
+        ({"duration": None, "Durée (ans)": 1}, "is in months"),
         ({"claim_id": 7}, 'row 3, column "claim_id": "7" is also on an earlier row'),
         ({"monthly_benefit": lambda f: 500 * (1 - f["closed"])}, 'column "monthly_benefit": it gives the answer away'),
     ],
 )
 def test_bad_claims_are_refused(tmp_path, changes, message):
     with pytest.raises(InputError, match=message):
-        reserved(sample.synthetic_claims(300).assign(**changes), tmp_path)
+        reserved(sample.synthetic_claims(300).assign(**changes).dropna(axis=1), tmp_path)
+
+
+@pytest.mark.parametrize("case", ["year", "new product", "completed months", "noise"])
+def test_what_fools_the_weights_does_not_lower_the_reserve(tmp_path, case):
+    rng, n = np.random.default_rng(0), 10_000
+    true, new = np.minimum(rng.exponential(12, n), 36), (rng.random(n) < 0.4) & (case == "new product")
+    seen = rng.uniform(0, np.where(new, 12, 40 if case == "noise" else 60))
+    feature = {"year": 2025 - seen // 12, "noise": rng.random(n)}.get(case, new * 1)
+    claims = observed(true, seen, monthly_benefit=100, feature=feature)
+    truth = 100 * 12 * -np.expm1((seen[true > seen] - 36) / 12).sum()
+    if case == "completed months":
+        claims["duration"] //= 1
+    found = reserved(claims, tmp_path, trials=1, model="tree" if case == "noise" else None)
+    assert found.reserve == pytest.approx(truth, rel=0.05)
+
+
+def test_a_sound_feature_can_be_vouched_for_and_each_claim_keeps_its_own_cap(tmp_path):
+    rng, n = np.random.default_rng(0), 6000
+    plan, seen = rng.choice([6, 12, 24], n), rng.uniform(0, 40, n)
+    true = np.minimum(rng.exponential(900, n), plan)
+    claims = observed(true, seen, monthly_benefit=100, plan=plan)
+    with pytest.raises(InputError, match="--keep"):
+        reserved(claims, tmp_path)
+    truth = 100 * 900 * -np.expm1((seen - plan)[true > seen] / 900).sum()
+    found = reserved(claims.assign(cap=plan), tmp_path, keep="plan", cap=None, trials=1, model="hazard", segment="cap")
+    assert found.reserve == pytest.approx(truth, rel=0.01) and len(found.segments) == 3

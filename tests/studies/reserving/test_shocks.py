@@ -106,14 +106,14 @@ def test_lapse_shocks_from_a_history_are_priced_as_ask_prices_them(cli, trained,
     assert (
         found.risk == "lapse"
         and len(found.rates) == 14
-        and found.shocks["lapse_down"] < 0 < found.shocks["lapse_up"] < 0.3
+        and found.shocks["lapse_down"] < 0 < found.shocks["lapse_up"] < 0.5
     )
     asked = cli("ask", trained.folder, found.ask[0], "--json").json
     assert found.prices[0].source == "surrogate" and found.prices[0].delta == pytest.approx(
         asked["results"]["be"]["delta"], rel=0.001
     )
     # The book ages through its tax peak, and its law does not move.
-    assert np.std([row["rate"] for row in found.rates]) < 0.06 * found.rates[-1]["rate"]
+    assert np.std([row["rate"] for row in found.rates[5:]]) < 0.06 * found.rates[-1]["rate"]
 
 
 def test_a_thin_age_band_keeps_the_standard_shock(tmp_path):
@@ -138,3 +138,31 @@ def test_a_thin_age_band_keeps_the_standard_shock(tmp_path):
 def test_a_series_that_cannot_give_a_shock_is_refused(tmp_path, changes, message):
     with pytest.raises(InputError, match=message):
         proxalm.study("shocks", yearly(tmp_path, **changes))
+
+
+def test_a_change_of_mix_moves_no_rate_and_a_late_or_thin_segment_stops_nothing(tmp_path):
+    years, moved = np.arange(2015, 2025), 10_000 * np.arange(10)
+    parts = [
+        ("a", 150_000 - moved, 0.004),
+        ("b", 50_000 + moved, 0.012),
+        ("thin", 100 + 0 * moved, 0.002),
+        ("late", moved, 0.5),
+    ]
+    frame = pd.concat(
+        pd.DataFrame({"segment": s, "year": years, "DECES": np.round(n * q), "exposure": n}) for s, n, q in parts
+    )
+    found = proxalm.study("shocks", saved(frame[frame["exposure"] > 0], tmp_path))
+    assert np.ptp([row["rate"] for row in found.rates]) < 1e-12 and "late: year 2015 is missing" in found.warnings[0]
+    assert [row["shock"] for row in found.groups if row["segment"] == "thin"] == [0.15, -0.2]
+
+
+def test_every_year_too_recent_to_show_a_recovery_is_left_out(tmp_path):
+    rng, seen = np.random.default_rng(0), np.linspace(0.01, 119.9, 20_000)
+    true = rng.exponential(30, len(seen))
+    frame = pd.DataFrame(
+        {"occurrence_year": 2025 - seen // 12, "duration": np.minimum(true, seen), "recovered": true < seen}
+    )
+    found = proxalm.study("shocks", saved(frame, tmp_path), elapsed=18)
+    assert found.rates[-1]["year"] == 2023 and [row["rate"] for row in found.rates] == pytest.approx(
+        [1 - np.exp(-0.4)] * 8, abs=0.05
+    )

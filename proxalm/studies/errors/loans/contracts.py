@@ -139,6 +139,7 @@ def read_outstanding(table: Table, terms: Terms, day: int, rules: Rules) -> tupl
         },
     }
     table.warn_of_repeats("policy_id")
+    table.warn(~_in_euros(table), "currency", "the loan is in {}, but its amounts are taken as euros. Convert them.")
     for name, findings in suspect.items():
         for finding, rows in findings.items():
             table.warn(rows, name, f"{finding}. Check the loan, or widen [rules] in loans.toml.")

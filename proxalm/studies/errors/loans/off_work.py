@@ -49,6 +49,10 @@ def read_laws(folder: Folder[LoanSettings], s: Disability) -> Laws:
         # The column of a month holds those who pass during the next.
         passing = _by_month(folder, folder.table(s.invalidity, _BY_AGE))[:, : s.most_months]
         invalid[:, 1 : passing.shape[1] + 1] = passing / counts[:, :1]
+        if (invalid.sum(axis=1) > 1).any():
+            raise InputError(
+                f"{s.invalidity.file}: more pass to invalidity than start a claim. Give the table of passages."
+            )
     staying = counts[:, : s.most_months + 1] / counts[:, :1]
     if s.invalidity and (excess := invalid[:, 1:] > -np.diff(staying) + 1e-12).any():
         folder.warnings.append(

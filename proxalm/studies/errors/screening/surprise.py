@@ -17,7 +17,8 @@ _FEWEST_ROWS = 30
 _TAIL = 0.98  # the spread is read there, so that a column with many small exceptions does not fill the list
 _LEAST_SPREAD = {"size": 0.05, "gap": 0.005, "rate": 1e-4}
 _UNITS = np.array([1, 100, 1000, 0.01, 0.001])  # that an amount may be in
-_EVIDENCE = 12.0  # of log-likelihood, which errors of unit must gain to be believed
+_EVIDENCE = 6.0  # of log-likelihood, which errors of unit must gain to be believed
+_FLUKE = 0.01  # or the chance that a clean file would have its most extreme amount
 _CERTAIN = 8.0  # standard deviations
 
 
@@ -95,7 +96,8 @@ def unit_repairs(size: Surprise) -> tuple[Array, Array]:
         posterior = np.exp((joint := likelihood[odd] + np.log(shares)) - logsumexp(joint, axis=1, keepdims=True))
         shares[1:] = np.maximum(posterior[:, 1:].sum(axis=0) / len(score), 1e-12)
         shares[0] = 1 - shares[1:].sum()
-    if (logsumexp(likelihood + np.log(shares), axis=1) - likelihood[:, 0]).sum() > _EVIDENCE:
+    gain = (logsumexp(likelihood + np.log(shares), axis=1) - likelihood[:, 0]).sum()
+    if gain > _EVIDENCE or np.abs(score).max() > -ndtri(_FLUKE / 2 / len(score)):
         rows = np.flatnonzero(known)[odd]
         factor[rows], chance[rows] = posterior @ (1 / _UNITS), 1 - posterior[:, 0]
     return factor, chance

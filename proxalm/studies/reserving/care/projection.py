@@ -90,10 +90,10 @@ def project(lines: Lines, b: Basis) -> Projection:
         )
         worse = alive[:, 0] * b.worsening[now, None]
         alive[:, 0] -= worse
+        alive[:, 1] += worse
         dependent = np.zeros_like(alive)
         dependent[..., 1:] = alive[..., :-1]
         dependent[..., -1] += alive[..., -1]
-        dependent[:, 1, :, 0] += worse.sum(axis=-1)
         paid = dependent.sum(axis=-1) + b.pays_entry_year * entering
         dependent[..., 0] += entering
         annuities = (paid[1, 0] + b.total_multiple * paid[1, 1]) * (1 + b.revision)

@@ -11,9 +11,10 @@ from proxalm.book.policies import identifiers
 from proxalm.book.reader.headings import LOOSER
 from proxalm.book.reader.table import Limits, Schema, Table
 from proxalm.errors import InputError
-from proxalm.studies.common.features import read_features
+from proxalm.studies.common.features import check_ignored, read_features
 from proxalm.studies.common.inputs import YES_OR_NO
 from proxalm.studies.common.leaks import find_leaks, tells
+from proxalm.studies.reserving.claims.hazard import bearing
 
 SCHEMA: Schema = {
     "claim_id": ("id", LOOSER, "n° de sinistre", "numéro de sinistre", "sinistre"),
@@ -26,7 +27,11 @@ SCHEMA: Schema = {
 }
 LONGEST = 1200  # months
 _FEWEST_CLOSED = 50
-_STATES = {"closed": (*YES_OR_NO["yes"], "yes", "clos"), "open": (*YES_OR_NO["no"], "no", "ouvert", "en cours")}
+_STATES = {
+    "closed": (*YES_OR_NO["yes"], "yes", "clos", "clôturé", "terminé", "fermé"),
+    "open": (*YES_OR_NO["no"], "no", "ouvert", "en cours"),
+}
+_SOME, _MUCH = 0.1, 0.3  # spreads in a rate
 
 
 @dataclass(frozen=True)
@@ -37,10 +42,13 @@ class Claims:
     benefit: Array
     cap: Array  # infinite without one
     features: pd.DataFrame
+    recent: list[str]  # the features that go with how long a claim could be watched
     warnings: list[str]
 
 
-def read_claims(table: Table, cap: float | None, ignore: Sequence[str]) -> Claims:
+def read_claims(
+    table: Table, cap: float | None, ignore: Sequence[str], keep: Sequence[str], rng: np.random.Generator
+) -> Claims:
     months = Limits(0, LONGEST, in_months=True)
     duration, benefit = table.numbers("duration", months), table.numbers("monthly_benefit", Limits(0, 1e9))
     closed = table.code_positions("closed", _STATES, needed=True) == 0
@@ -50,37 +58,49 @@ def read_claims(table: Table, cap: float | None, ignore: Sequence[str]) -> Claim
     )
     table.reject_totals("monthly_benefit", benefit, "claim_id")
     table.warn(duration > caps, "duration", "{} months is beyond the cap, so the claim counts as closed at the cap.")
-    warnings = table.finish().warnings
-    table.warnings[:] = [warning for warning in warnings if "is not used, but looks like" not in warning]
+    table.raise_problems()
+    check_ignored(table, keep)
     if closed.sum() < _FEWEST_CLOSED:
         raise InputError(
             f"{table.label}: {closed.sum() or 'no'} closed claims. That is too little data: durations are learnt from "
             f"at least {_FEWEST_CLOSED}. Give a longer history, with the claims that have ended."
         )
-    features = _sound_features(table, ignore, duration, closed, benefit)
-    features = features.assign(**{table.layout.heading("monthly_benefit"): benefit})
+    features, dates = read_features(table, table.unused(), ignore)
+    features[name := table.layout.heading("monthly_benefit")] = benefit
+    _refuse_leaks(table, _plain_leaks(features.drop(columns=keep, errors="ignore"), name, duration, closed), name)
+    if not (duration % 1).any() and (duration[closed] == 0).mean() > 0.002:
+        table.warnings.append(
+            f"{table.label}: some claims close at 0 months, so durations are taken as completed months. Each gets a "
+            "random part of a month more. Exact durations would be better."
+        )
+        duration = duration + rng.random(len(duration)) * (duration < (duration.max() if cap is None else caps))
+    duration, closed = np.minimum(duration, caps), closed | (duration >= caps)
+    # Recent claims can only be seen to close early, so a model that knew a claim's date would take them for short.
+    if dated := [c for c in features if c != name and (c in dates or tells(features[c][~closed], duration[~closed]))]:
+        table.warnings.append(f"{table.label}: not learnt from, since it dates the claim: {', '.join(dated)}.")
+    features = features.drop(columns=dated)
+    watched, closing = bearing(features, duration, ~closed), bearing(features, duration, closed & (duration < caps))
+    grown = [column for column in features if min(watched[column], closing[column]) > _MUCH and column not in keep]
+    _refuse_leaks(table, dict.fromkeys(grown, "it goes both with closing and with the age of the open claims"), name)
     if table.has("cap"):
         features[table.layout.heading("cap")] = np.minimum(caps, LONGEST)
-    ids = identifiers(table, "claim_id")
-    return Claims(ids, np.minimum(duration, caps), closed | (duration >= caps), benefit, caps, features, table.warnings)
+    recent = [column for column, spread in watched.items() if spread > _SOME]
+    return Claims(identifiers(table, "claim_id"), duration, closed, benefit, caps, features, recent, table.warnings)
 
 
-def _sound_features(table: Table, ignore: Sequence[str], duration: Array, closed: Mask, benefit: Array) -> pd.DataFrame:
-    features, dates = read_features(table, table.unused(), ignore)
-    name = table.layout.heading("monthly_benefit")
-    if leaks := find_leaks(features, closed, duration, pd.DataFrame({name: benefit})):
+def _plain_leaks(features: pd.DataFrame, benefit: str, duration: Array, closed: Mask) -> dict[str, str]:
+    """The benefit is tried alone, so that it is not blamed with an amount paid."""
+    known = features.loc[:, features.columns == benefit]
+    alone = find_leaks(known, closed, duration, known.iloc[:, :0])
+    return alone or find_leaks(features.drop(columns=known.columns), closed, duration, known)
+
+
+def _refuse_leaks(table: Table, leaks: dict[str, str], benefit: str) -> None:
+    if leaks:
         lines = [
-            f'{table.label}, column "{column}": it gives the answer away, since {why}.' for column, why in leaks.items()
+            f'{table.label}, column "{name}": it gives the answer away, since {why}.' for name, why in leaks.items()
         ]
-        fix = f'A model would learn that a claim ends where it stands. Remove it, or give --ignore "{",".join(leaks)}".'
-        raise InputError("\n".join([*lines, fix]))
-    if find_leaks(pd.DataFrame({name: benefit}), closed, duration, pd.DataFrame(index=features.index)):
-        raise InputError(
-            f'{table.label}, column "{name}": it gives the answer away. Give the amount of one month, '
-            "for closed claims too."
-        )
-    # Recent claims can only be seen to close early, so a model that knew a claim's date would take them for short.
-    dated = [column for column in features if column in dates or tells(features[column][~closed], duration[~closed])]
-    if dated:
-        table.warnings.append(f"{table.label}: not learnt from, since it dates the claim: {', '.join(dated)}.")
-    return features.drop(columns=dated)
+        fix = "Give the amount of one month, for closed claims too."
+        if benefit not in leaks:
+            fix = f'Remove it, or give --ignore "{",".join(leaks)}".'
+        raise InputError("\n".join([*lines, f"{fix} If it is really fixed when a claim begins, name it in --keep."]))

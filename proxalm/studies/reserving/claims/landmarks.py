@@ -13,12 +13,16 @@ from proxalm.arrays import Array, Ints
 from proxalm.studies.common.learning import Examples, predict
 from proxalm.studies.reserving.claims.censoring import Remaining, censoring_weights, with_tail
 from proxalm.studies.reserving.claims.file import Claims
+from proxalm.studies.reserving.claims.hazard import with_time
+
+_SCALING_ROWS = 100_000
 
 
 @dataclass(frozen=True)
 class Part:
     """Some of the claims, with weights estimated on them alone."""
 
+    rows: Ints
     x: Array  # [claim, column], whose last column is for the elapsed time
     duration: Array
     weight: Array
@@ -29,47 +33,39 @@ class Part:
     @classmethod
     def of(cls, claims: Claims, x: Array, rows: Ints) -> Self:
         duration, closed = with_tail(claims.duration[rows], claims.closed[rows], claims.cap[rows])
-        weight, offsets = censoring_weights(duration, closed), claims.duration[~claims.closed] % 1
-        return cls(
-            x[rows],
-            duration,
-            weight,
-            claims.cap[rows],
-            Remaining.of(duration, weight),
-            offsets if len(offsets) else np.zeros(1),
-        )
+        weight, offsets = censoring_weights(duration, closed), np.append(claims.duration[~claims.closed] % 1, 0)
+        return cls(rows, x[rows], duration, weight, claims.cap[rows], Remaining.of(duration, weight), offsets)
 
-    def landmarks(self, most: int, rng: np.random.Generator) -> tuple[Ints, Array]:
-        """Claims and elapsed times: one each month of every closed claim, or `most` of those, evenly spread."""
+    def landmarks(self, most: int, rng: np.random.Generator, lasted: Array | None = None) -> tuple[Ints, Array]:
+        """Claims and elapsed times: one for each month that they `lasted`, or `most` of those, evenly spread.
+
+        By default, of the closed claims only.
+        """
         offset = rng.choice(self.offsets, len(self.duration))
-        months = np.ceil(self.duration - offset).astype(np.int64) * (self.weight > 0)
+        months = np.ceil((self.duration * (self.weight > 0) if lasted is None else lasted) - offset).astype(np.int64)
         ends = np.cumsum(months)
-        picks = (
-            np.arange(ends[-1])
-            if ends[-1] <= most
-            else ((np.arange(most) + rng.random(most)) * ends[-1] / most).astype(np.int64)
-        )
+        count = min(ends[-1], most)
+        picks = ((np.arange(count) + rng.random(count)) * ends[-1] / count).astype(np.int64)
         claim = np.searchsorted(ends, picks, "right")
         return claim, picks - (ends - months)[claim] + offset[claim]
 
     def examples(self, most: int, rng: np.random.Generator, baseline: Remaining | None = None) -> Examples:
         claim, elapsed = self.landmarks(most, rng)
         usual = np.maximum((baseline or self.baseline).mean(elapsed), 1e-3)
-        weight = self.weight[claim] * usual
-        return Examples(
-            at_elapsed(self.x[claim], elapsed), (self.duration[claim] - elapsed) / usual, weight / weight.mean()
-        )
+        weight, target = self.weight[claim] * usual, (self.duration[claim] - elapsed) / usual
+        return Examples(with_time(self.x[claim], elapsed), target, weight / weight.mean())
 
+    def scale_of(self, model: Any, seen: Array, rng: np.random.Generator) -> float:
+        """What makes a model agree with Kaplan-Meier on average, over all the claims `seen` to last each month.
 
-def at_elapsed(x: Array, elapsed: Array) -> Array:
-    return np.column_stack([x[:, :-1], elapsed.astype(x.dtype)])
+        Trees put the few long claims, which weigh most, in leaves of their own. That leaves the others too short.
+        """
+        claim, elapsed = self.landmarks(_SCALING_ROWS, rng, seen)
+        usual = self.baseline.mean(elapsed)
+        return float(usual.sum() / (usual @ predict(model, with_time(self.x[claim], elapsed))))
 
-
-def remaining(model: Any, baseline: Remaining, x: Array, elapsed: Array, cap: Array) -> Array:
-    """In months, within the cover that is left. Without a model, Kaplan-Meier's."""
-    times = 1.0 if model is None else predict(model, at_elapsed(x, elapsed))
-    return np.clip(
-        times * baseline.mean(elapsed),
-        0,
-        np.minimum(cap, baseline.durations[-1]) - np.minimum(elapsed, baseline.durations[-1]),
-    )
+    def remaining(self, model: Any, scale: float, x: Array, elapsed: Array, cap: Array) -> Array:
+        """In months, within the cover that is left. Without a model, Kaplan-Meier's."""
+        times, longest = 1.0 if model is None else predict(model, with_time(x, elapsed)), self.baseline.durations[-1]
+        cover = np.minimum(cap, longest) - np.minimum(elapsed, longest)
+        return np.clip(scale * times * self.baseline.mean(elapsed), 0, cover)

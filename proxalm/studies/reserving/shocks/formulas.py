@@ -40,9 +40,9 @@ class Process:
             return cls(model, drift, slope, sigma, sigma / np.abs(1 + drift + slope * growth[..., -1]), residuals)
         changes = np.diff(np.log(rates))
         drift, sigma = changes.mean(axis=-1), changes.std(axis=-1, ddof=1)
-        # Each change holds the sampling noise of two years, which is no movement of the true rate.
-        net = np.sqrt(np.maximum(sigma**2 - (noise[..., 1:] + noise[..., :-1]).mean(axis=-1), 0))
-        variation = net if model == "student" else np.sqrt(np.expm1(sigma**2))
+        variation = np.sqrt(np.expm1(sigma**2))
+        if model == "student":
+            drift, variation = _net_of_noise(changes, noise[..., 1:] + noise[..., :-1])
         return cls(model, drift, 0 * drift, sigma, variation, changes - drift[..., None])
 
     def shock(self, noise: Array | float, way: int) -> Array:
@@ -52,6 +52,20 @@ class Process:
         changes = self.residuals.shape[-1]
         spread = stdtrit(changes - 1, LEVEL) * np.sqrt(self.variation**2 * (1 + 1 / changes) + noise)
         return way * np.maximum(way * np.expm1(np.minimum(self.drift + way * spread, 20)), 0)
+
+
+def _net_of_noise(changes: Array, noise: Array) -> tuple[Array, Array]:
+    """The mean and the deviation of the true changes. Each one seen holds the sampling noise of two years.
+
+    Changes weigh by their precision, so that the thin first years of a growing book do not set the shock.
+    """
+    count, variance = changes.shape[-1], changes.var(axis=-1, keepdims=True)
+    for _ in range(4):
+        weights = 1 / (variance + noise + 1e-12)
+        drift = np.average(changes, axis=-1, weights=weights, keepdims=True)
+        excess = (changes - drift) ** 2 * count / (count - 1) - noise
+        variance = np.maximum(np.average(excess, axis=-1, weights=weights**2, keepdims=True), 0)
+    return drift[..., 0], np.sqrt(variance[..., 0])
 
 
 def full_credibility(chance: float, margin: float, amounts: Array | None = None) -> float:

@@ -9,7 +9,10 @@ import pandas as pd
 
 from proxalm.arrays import Array
 from proxalm.book.model import Book
+from proxalm.book.reader.text import plain
 from proxalm.errors import InputError
+from proxalm.features.factors import FACTORS
+from proxalm.features.shocks import impossible
 from proxalm.regulation import RULES
 from proxalm.studies.common import history
 from proxalm.studies.common.inputs import Day, File, Mapped, chosen, names, open_table, within
@@ -31,6 +34,8 @@ STANDARD: dict[str, dict[str, tuple[float, float]]] = {
 }
 _FEWEST_EVENTS = 5  # a year
 _PATHS = 20_000
+_KINDS = {"own": "shock", "standard": "standard"}
+_SAID = {"lapses": "lapse", "rachats": "lapse", "deaths": "death", "deces": "death", "recoveries": "recovery"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,30 +73,24 @@ def run(
     risk, found, amounts, label, warnings = _read(file, mapping, risk, window, elapsed, start, end)
     if book and risk not in FACTOR:
         raise InputError(f"A savings book has no {risk}. Give --risk lapse or --risk death; or use `study care`.")
-    groups, rng = list[dict[str, Any]](), np.random.default_rng(seed)
+    whole, groups, rng = series.pooled(list(found[WHOLE].values())), list[dict[str, Any]](), np.random.default_rng(seed)
+    if not _moves(whole):
+        year = whole.years[np.argmax((whole.rates <= 0) | (whole.rates >= 1))]
+        raise InputError(
+            f"{label}: the rate of {year} is 0 or 100%, so it has no relative change. Leave that year out."
+        )
     for segment, bands in found.items():
-        whole = series.pooled(list(bands.values()))
-        if (extreme := (whole.rates <= 0) | (whole.rates >= 1)).any():
-            where = f"{label}{f', {segment}' * (segment != WHOLE)}"
-            raise InputError(
-                f"{where}: the rate of {whole.years[np.argmax(extreme)]} is 0 or 100%. Start later, or merge segments."
-            )
-        parts = {WHOLE: whole} | (bands if len(bands) > 1 else {})
-        expected = np.array([s.exposure[-1] * s.events.sum() / s.exposure.sum() for s in parts.values()])
-        for (band, s), rate in zip(parts.items(), _credible_rates(list(parts.values()), expected), strict=True):
+        pooled = series.pooled(list(bands.values()))
+        parts = {WHOLE: pooled} | (bands if len(bands) > 1 else {})
+        for (band, s), rate in zip(parts.items(), _credible_rates(list(parts.values())), strict=True):
             z = _credibility(credibility, risk, s, window, amounts)
-            if s.events.mean() < _FEWEST_EVENTS or not 0 < s.rates[-1] < 1:
+            if s.events.mean() < _FEWEST_EVENTS or not (0 < s.rates[-1] < 1 and _moves(pooled)):
                 warnings.append(f"{label}, {segment}, {band}: too few events, so the standard shock holds.")
                 z = 0.0
-            rows = _shocks(risk, model, whole, s, z, rng)
+            rows = _shocks(risk, model, pooled if _moves(pooled) else whole, s, z, rng)
             groups += [{"segment": segment, "age_band": band, "credible_rate": rate, **row} for row in rows]
-    first, whole = groups[: len(STANDARD[risk])], series.pooled(list(found[WHOLE].values()))
-    pricer = Pricer(book, store) if book else None
-    cases = [
-        (f"{row['name'].replace('_', ' ').capitalize()}, {kind}: {row[key]:+.1%}", row[key])
-        for row in first
-        for kind, key in (("own", "shock"), ("standard", "standard"))
-    ]
+    first = groups[: len(STANDARD[risk])]
+    warnings += [doubt for row in first if (doubt := _doubt(row))]
     return OwnShocks(
         basis=BASIS,
         risk=risk,
@@ -100,11 +99,34 @@ def run(
         groups=groups,
         rates=[{"year": year, "rate": rate} for year, rate in zip(whole.years, whole.rates.tolist(), strict=True)],
         ask=[f"{FACTOR[risk]}={row['shock']:+.2%}" for row in first] if risk in FACTOR else [],
-        prices=[pricer.shocked(case, {FACTOR[risk]: size}) for case, size in cases] if pricer else [],
+        prices=_prices(Pricer(book, store), FACTOR[risk], first) if book else [],
         warnings=warnings,
         _about=f"{label}: {risk}, {whole.years[0] - window + 1} to {whole.years[-1]}. {BASIS}",
         _table=pd.DataFrame(groups),
     )
+
+
+def _moves(s: Series) -> bool:
+    return bool(((s.rates > 0) & (s.rates < 1)).all())
+
+
+def _doubt(row: dict[str, Any]) -> str | None:
+    if row["raw"] > 1:
+        return f"The own {row['name']} shock is {row['raw']:+.0%}: the history is too short or too rough to say much."
+    return (
+        None
+        if row["raw"]
+        else f"The own {row['name']} shock is 0, as the trend the other way outweighs it. It may not last."
+    )
+
+
+def _prices(pricer: Pricer, factor: str, rows: Rows) -> list[Price]:
+    """A shock too large for any book is not priced."""
+    cases = [
+        (row["name"].replace("_", " ").capitalize(), kind, row[key]) for row in rows for kind, key in _KINDS.items()
+    ]
+    possible = [case for case in cases if not impossible(FACTORS[factor], case[2])]
+    return [pricer.shocked(f"{name}, {kind}: {size:+.1%}", {factor: size}) for name, kind, size in possible]
 
 
 def _read(
@@ -112,15 +134,9 @@ def _read(
 ) -> tuple[str, dict[str, dict[str, Series]], Array | None, str, list[str]]:
     """Without a `risk`, the file's columns tell it."""
     table, amounts = open_table(file, mapping, {**history.SCHEMA, **series.COUNTS, **series.RECOVERIES}), None
-    said = {"lapses": "lapse", "rachats": "lapse", "deaths": "death", "décès": "death", "recoveries": "recovery"}
-    told = (
-        "recovery"
-        if table.has("recovered")
-        else "lapse"
-        if table.has("exit_date")
-        else said.get(table.layout.heading("events").lower())
-    )
-    risk = chosen(risk or told or "incidence", STANDARD, "--risk")
+    told = {"recovery": table.has("recovered"), "lapse": table.has("exit_date")}
+    risk = risk or next((name for name in told if told[name]), _SAID.get(plain(table.layout.heading("events"))))
+    risk = chosen(risk or "incidence", STANDARD, "--risk")
     if table.has("exit_date"):
         h = history.read_history(table := table.under(history.SCHEMA), start, end)
         frame, estimate = series.from_history(h, chosen(risk, history.RISKS, "--risk for a history"))
@@ -134,14 +150,15 @@ def _read(
     else:
         frame, estimate = series.read_counts(table := table.under(series.COUNTS))
     warnings = list(table.finish().warnings)
-    return risk, series.series_of(frame, estimate, window, table.label), amounts, table.label, warnings
+    return risk, series.series_of(frame, estimate, window, table.label, warnings), amounts, table.label, warnings
 
 
-def _credible_rates(parts: list[Series], expected: Array) -> list[float]:
+def _credible_rates(parts: list[Series]) -> list[float]:
     """The latest rate of each, drawn towards its own mean over the years. The first is the whole of the others."""
-    actual, means = np.array([s.events[-1] for s in parts]), expected / [s.exposure[-1] for s in parts]
+    actual, means = np.array([(s.events[-1], s.events.sum() / max(s.exposure.sum(), 1e-9)) for s in parts]).T
+    expected = means * [s.exposure[-1] for s in parts]
     ratios, bands = np.ones(len(parts)), (expected > 0) & (np.arange(len(parts)) > 0)
-    for rows in (np.arange(len(parts)) == 0, bands):
+    for rows in ((expected > 0) & ~bands, bands):
         ratios[rows] = formulas.normalised_ratios(actual[rows], expected[rows]) if rows.any() else 1
     return (ratios * means).tolist()
 
@@ -188,14 +205,8 @@ def _shocks(risk: str, model: str, whole: Series, s: Series, z: float, rng: np.r
 
 def _backtest(model: str, s: Series, way: int) -> dict[str, int]:
     """Each year against the raw shock that the years before it gave, widened for its own sampling noise."""
-    passed = [
-        way
-        * (
-            s.rates[n] / s.rates[n - 1]
-            - 1
-            - Process.fit(model, s.rates[:n], s.noise[:n]).shock(s.noise[n - 1 : n + 1].sum(), way)
-        )
-        > 1e-12
-        for n in range(FEWEST_YEARS, len(s.years))
-    ]
-    return {"years_tested": len(passed), "years_beyond": int(sum(passed))}
+    beyond = 0
+    for n in range(FEWEST_YEARS, len(s.years)):
+        shock = Process.fit(model, s.rates[:n], s.noise[:n]).shock(s.noise[n - 1 : n + 1].sum(), way)
+        beyond += int(way * (s.rates[n] / s.rates[n - 1] - 1 - shock) > 1e-12)
+    return {"years_tested": len(s.years) - FEWEST_YEARS, "years_beyond": beyond}

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from proxalm.arrays import Array
+from proxalm.book.reader.grid import says_total
 from proxalm.book.reader.headings import LOOSER
 from proxalm.book.reader.table import Limits, Schema, Table
 from proxalm.errors import InputError
@@ -88,8 +89,9 @@ def read_recoveries(table: Table, elapsed: float) -> tuple[pd.DataFrame, Estimat
         bands = pd.Series(table.numbers("age_at_entry", Limits(0, 130)) // 5 * 5).fillna(0).astype(int)
         frame["age_band"] = bands.astype(str) + "-" + (bands + 4).astype(str)
     table.raise_problems()
-    last = frame[frame["year"] == frame["year"].max()]
-    if last["duration"].max() < elapsed + 12 and not last["recovered"].all():
+    while len(last := frame[frame["year"] == frame["year"].max()]) and last["duration"].max() < elapsed + 12:
+        if last["recovered"].all():
+            break
         table.warnings.append(
             f"{table.label}: {last['year'].max():g} is left out, as no claim of it is {elapsed + 12:g} months old."
         )
@@ -106,28 +108,39 @@ def read_recoveries(table: Table, elapsed: float) -> tuple[pd.DataFrame, Estimat
     return frame, estimate
 
 
-def series_of(frame: pd.DataFrame, estimate: Estimate, window: int, label: str) -> dict[str, dict[str, Series]]:
-    """By segment, then by age band. Several segments are also added up, first."""
+def series_of(
+    frame: pd.DataFrame, estimate: Estimate, window: int, label: str, warnings: list[str]
+) -> dict[str, dict[str, Series]]:
+    """By segment, then by age band. Several segments are also pooled, first."""
     years = sorted(set(frame["year"].astype(int)))
     if len(years) < FEWEST_YEARS + window - 1:
         raise InputError(
             f"{label}: {len(years)} whole years are too short a history. A shock needs {FEWEST_YEARS + window - 1}."
         )
-    segments = {name or WHOLE: rows for name, rows in frame.groupby("segment")}
-    if len(segments) > 1 and WHOLE in segments:
-        raise InputError(f'{label}: a segment is empty or named "{WHOLE}". Name it, or remove it if it is a total.')
+    for column in _GROUPS:
+        names = frame[column].unique()
+        for name in (name for name in names if len(names) > 1 and (name in ("", WHOLE) or says_total(name))):
+            raise InputError(
+                f'{label}: the {column} "{name}" looks like a total, which would count again. Remove or rename it.'
+            )
     found: dict[str, dict[str, Series]] = {}
-    for segment, part in ({WHOLE: frame} | segments).items():
-        for band, rows in part.groupby("age_band"):
-            if missing := sorted(set(range(years[0], years[-1] + 1)) - set(rows["year"])):
-                where = "".join(f", {name}" for name in (segment, band) if name not in ("", WHOLE))
-                raise InputError(
-                    f"{label}{where}: year {', '.join(map(str, missing[:9]))} is missing. Give every year."
-                )
-            ends = years[window - 1 :]
-            columns = np.array([estimate(rows[rows["year"].between(end - window + 1, end)]) for end in ends]).T
-            found.setdefault(segment, {})[band] = Series(ends, *columns)
-    return found
+    gaps = []
+    for (segment, band), rows in frame.groupby(list(_GROUPS)):
+        if missing := sorted(set(range(years[0], years[-1] + 1)) - set(rows["year"])):
+            where = ", ".join(filter(None, (label, segment, band)))
+            gaps.append(f"{where}: year {', '.join(map(str, missing[:9]))} is missing.")
+            # A group may start late, and a thin one have no claim in a year. A hole in a table of counts is an error.
+            if "events" in rows and missing[-1] > rows["year"].min():
+                raise InputError(f"{gaps[-1]} Give every year.")
+            continue
+        ends = years[window - 1 :]
+        columns = np.array([estimate(rows[rows["year"].between(end - window + 1, end)]) for end in ends]).T
+        found.setdefault(segment or WHOLE, {})[band] = Series(ends, *columns)
+    if not found:
+        raise InputError(f"{gaps[0]} Give every year.")
+    warnings += [f"{gap} That group is left out, and the standard shock holds for it." for gap in gaps]
+    bands = sorted({band for own in found.values() for band in own})
+    return {WHOLE: {band: pooled([own[band] for own in found.values() if band in own]) for band in bands}} | found
 
 
 def pooled(bands: list[Series]) -> Series:
@@ -136,5 +149,5 @@ def pooled(bands: list[Series]) -> Series:
     rates, variance, events, exposure = (
         np.array([getattr(s, n) for s in bands]) for n in ("rates", "variance", "events", "exposure")
     )
-    weights /= weights.sum()
+    weights = (weights + 1e-12) / (weights + 1e-12).sum()
     return Series(bands[0].years, weights @ rates, weights**2 @ variance, events.sum(axis=0), exposure.sum(axis=0))
