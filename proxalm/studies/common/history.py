@@ -88,6 +88,9 @@ class History:
         position[kept] = np.arange(len(kept))
         return [labels[code] for code in kept], position[codes]
 
+    def segments(self, name: str | None) -> tuple[list[str], Ints]:
+        return self.groups(name) if name else ([""], np.zeros(len(self.seen), dtype=np.int64))
+
     def only(self, rows: Mask) -> Self:
         return replace(self, seen=self.seen & rows)
 

@@ -58,7 +58,8 @@ def run(
     store: File | None = None,
 ) -> Budget:
     thesis, p = is_thesis(method), open_portfolio(book, store, version)
-    within(draws, 100, 20_000, "--draws"), within(_POINTS if points is None else points, 1, 1e7, "--points")
+    within(draws, 100, 20_000, "--draws")
+    within(_POINTS if points is None else points, 1, 1e7, "--points")
     h, be, warnings = history_for(p, history, mapping, start, end), p.value(Changes()), list(p.warnings)
     if be == 0:
         raise InputError(f'"{p.name}" has a BE of 0, so no error can be a share of it. Check the book.')

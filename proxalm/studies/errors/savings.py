@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from proxalm.alm.solvency.losses import Losses
+from proxalm.alm.solvency.position import solvency_position
 from proxalm.alm.valuation import simulate
 from proxalm.arrays import Ints, Mask
 from proxalm.book import policies
@@ -14,7 +16,7 @@ from proxalm.book.model import MAX_AGE, Book, Fund, Policies
 from proxalm.book.reader.table import Table
 from proxalm.errors import InputError
 from proxalm.experiments.registry import config_of
-from proxalm.features.solvency import scr
+from proxalm.regulation import RULES
 from proxalm.studies.common.basis import Basis, basis_of, laws_of
 from proxalm.studies.common.history import SCHEMA, History, amounts_of
 from proxalm.studies.common.inputs import File
@@ -57,7 +59,10 @@ class Savings:
         self.history = (self._book.config.locate(s.history), s.history) if s.history else None
 
     def records(self) -> Records:
-        return savings_records(self._book)
+        records = savings_records(self._book)
+        if not np.array_equal(records.ids, self._fund.policies.id):
+            raise InputError(f"{records.table.label} has changed since the book was loaded. Load the book again.")
+        return records
 
     def value(self, changes: Changes) -> float:
         fund = replace(self._fund, policies=self._policies(changes))
@@ -99,4 +104,9 @@ class Savings:
         return flows | ({} if history.birth is None else {"deaths": Flow(reserves, "death")})
 
     def risk_margin(self) -> float | None:
-        return None if self._fund.assets.unknown_codes else scr(self._book).risk_margin
+        """None for a book that can be valued but lacks what the standard formula needs."""
+        try:
+            self._fund.assets.require_codes()
+            return solvency_position(Losses(self._fund, False), RULES[self._fund.settings.rules()]).risk_margin
+        except InputError:
+            return None

@@ -36,6 +36,7 @@ class Counts:
     level_error: float = 0.0  # the relative standard error of a fitted reference
     model: dict[str, Rows] = field(default_factory=dict)
     by_amount: float | None = None  # actual over expected
+    alternatives: dict[str, Array] = field(default_factory=dict)  # [period] what other references expect in all
 
 
 def read_counts(table: Table) -> Counts:
@@ -78,7 +79,7 @@ def actual_counts(h: History, risk: str, segment: Ints, segments: int, edges: In
 
 def against_book(h: History, risk: str, column: str | None, edges: Ints, fund: Fund, rates: File | None) -> Counts:
     """Expected events are the time at risk times the intensity of the book's yearly rate."""
-    segments, segment = h.groups(column) if column else ([""], np.zeros(len(h.seen), dtype=np.int64))
+    segments, segment = h.segments(column)
     basis, warnings, years = basis_of(laws_of(fund, risk), h), h.warnings, period_edges(h.start, h.end, 12)
     added: Array = np.zeros(len(years) - 1)
     if risk == "lapse":

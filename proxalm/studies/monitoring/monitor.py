@@ -1,7 +1,7 @@
 """`study monitor`: whether deaths or lapses still follow their assumptions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from proxalm.studies.common.pricing import Price, Pricer
 from proxalm.studies.monitoring import charts, counts
 from proxalm.studies.monitoring.calibration import measured_dispersion
 from proxalm.studies.monitoring.counts import Counts
-from proxalm.studies.monitoring.watch import Rules, ratio_interval, watch
+from proxalm.studies.monitoring.watch import Rules, ratio_interval, robustness, watch
 
 WHOLE = "all"
 _LAG = 60  # days
@@ -41,6 +41,7 @@ class Monitoring(Study):
     segments: Rows
     charts: Rows
     periods: Rows
+    robustness: Rows
     simple_charts: Rows
     fit_p_value: float | None  # that the waits between events are as the reference has them
     ratio_by_amount: float | None
@@ -72,9 +73,12 @@ def run(
     store: File | None = None,
 ) -> Monitoring:
     rhos = within(rise, 1.001, 100, "--rise"), within(fall, 0.01, 0.999, "--fall")
-    chosen(risk, RISKS, "--risk"), chosen(route or "periods", ("periods", "events"), "--route")
-    within(years, 0.1, 1e4, "--years"), within(reporting_lag, 0, 3650, "--reporting-lag")
-    within(head_start, 0, 0.99, "--head-start"), within(dispersion or 1, 1, 1e4, "--dispersion")
+    chosen(risk, RISKS, "--risk")
+    chosen(route or "periods", ("periods", "events"), "--route")
+    within(years, 0.1, 1e4, "--years")
+    within(reporting_lag, 0, 3650, "--reporting-lag")
+    within(head_start, 0, 0.99, "--head-start")
+    within(1 if dispersion is None else dispersion, 1, 1e4, "--dispersion")
     pricer, table = (
         Pricer(book, store) if book else None,
         open_table(file, mapping, {**histories.SCHEMA, **counts.SCHEMA}),
@@ -92,16 +96,15 @@ def run(
     known = np.clip((c.ends[-1] - reporting_lag - c.starts + 1) / (c.ends - c.starts + 1), 0, 1)
     complete, warnings = known == 1, c.warnings
     parts = _segments(c, by_event)
-    found: Rows = []
+    rules, found = Rules(by_event, years, head_start, reset, known, seed), list[dict[str, Any]]()
     for name, (events, expected) in track(list(parts.items()), "Setting the thresholds"):
         spread = dispersion or measured_dispersion(*_monthly(c, events * complete, expected * complete))
         if by_event and name == WHOLE and (spread > 1 or c.level_error):
             warnings.append("By event, the thresholds allow neither for dispersion nor for the reference's own error.")
         elif spread > 1 and name == WHOLE and not dispersion:
             warnings.append(f"The counts vary {spread:.1f} times as much as Poisson's, so the thresholds are higher.")
-        budget = years * (1 if name == WHOLE else len(parts) - 1)
-        rules = Rules(by_event, budget, head_start, reset, known, seed)
-        found += [{"segment": name, **watch(c, events, expected, rho, spread, rules)} for rho in rhos]
+        shared = rules if name == WHOLE else replace(rules, years=years * (len(parts) - 1))
+        found += [{"segment": name, **watch(c, events, expected, rho, spread, shared)} for rho in rhos]
     alarms = [
         {"segment": x["segment"], "direction": x["direction"], **alarm} for x in found for alarm in x.pop("alarms")
     ]
@@ -117,6 +120,7 @@ def run(
         segments=[_totals(name, *(x * complete for x in both)) for name, both in parts.items()],
         charts=found,
         periods=periods.assign(events=events, expected=expected).to_dict("records"),
+        robustness=robustness(c, found[:2], rules),
         simple_charts=_simple(c, events, expected, complete, found[0]["dispersion"]),
         fit_p_value=fit_check(events[complete], expected[complete], seed),
         ratio_by_amount=c.by_amount,

@@ -71,6 +71,7 @@ def document(s: Monitoring) -> d.Document:
         checks=[
             d.Plot(f"{noun.capitalize()} by period", b.date_axis(x), b.plain_axis(""), counts, (6.8, 2.6), fit),
             _thresholds(s),
+            _robustness(s),
             d.Plots("Simpler charts", simple, "They have fixed limits, and no stated rate of false alarms."),
             *_model(s),
         ],
@@ -99,6 +100,16 @@ def _thresholds(s: Monitoring) -> d.Table:
     columns |= {"Threshold": ("threshold", b.number(1)), "Years to detect": ("delay_years", b.number(2))}
     how = "exact" if s.route == "events" else "simulated on these periods"
     return b.grid("Thresholds", s.charts, columns, f"They are {how}. The segments share one budget of false alarms.")
+
+
+def _robustness(s: Monitoring) -> d.Table:
+    rows = [row | {way: row[way] or "none" for way in ("rise", "fall")} for row in s.robustness]
+    columns: dict[str, tuple[str, b.Show]] = {"Reference": ("reference", str), "Expected": ("expected", b.number(1))}
+    columns |= {"First alarm of a rise": ("rise", str), "First alarm of a fall": ("fall", str)}
+    note = (
+        "For the whole book, with the same thresholds. An alarm that comes and goes here may be the reference's error."
+    )
+    return b.grid("If the reference were otherwise", rows, columns, note)
 
 
 def _model(s: Monitoring) -> list[d.Block]:

@@ -24,7 +24,8 @@ _NEAR_TIE = 4.0  # of deviance
 _FEWEST_EVENTS = 50
 _FEWEST_IN_A_LEVEL = 5
 _MOST_LEVELS = 12
-_OURS = ("kind", "age", "policy year", "season", "events", "exposure")
+_DIRTY = 0.05
+_OURS = ("age", "policy year", "season", "events", "exposure")
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,7 @@ def choose(cells: pd.DataFrame, terms: Sequence[str], seed: int) -> tuple[Regres
 
 def _cells(h: History, risk: str, policies: pd.DataFrame) -> Any:
     """For each block of policies: its spells, each one's cell, and the cells' terms."""
+    kind = group_rows(np.zeros(len(policies)), *(x.cat.codes.to_numpy() for _, x in policies.items()))[0]
     for s in in_blocks(h):
         years: dict[str, Ints] = {}
         for name, origin in (("policy year", h.issue), ("age", h.birth)):
@@ -104,8 +106,8 @@ def _cells(h: History, risk: str, policies: pd.DataFrame) -> Any:
                 before, s = s, s.cut(origin)
                 of = np.searchsorted(_order(before.row, before.start), _order(s.row, s.start), "right") - 1
                 years = {key: year[of] for key, year in years.items()} | {name: s.year}
-        cell, first = group_rows(policies["kind"].to_numpy()[s.row], *years.values())
-        terms = policies.iloc[s.row[first]].drop(columns="kind").reset_index(drop=True)
+        cell, first = group_rows(kind[s.row], *years.values())
+        terms = policies.iloc[s.row[first]].reset_index(drop=True)
         terms = terms.assign(**{name: year[first] for name, year in years.items()})
         if risk == "lapse":
             terms["policy year"] = pd.Categorical(
@@ -140,7 +142,36 @@ def against_model(
     features = sound_features(whole, ignore)[0]
     policies = features.loc[:, features.nunique(dropna=False) <= _MOST_LEVELS].astype(str).fillna("").astype("category")
     policies = policies.rename(columns=lambda n: f"{n} (column)" if n in _OURS else n)
-    policies["kind"] = group_rows(np.zeros(len(policies)), *(x.cat.codes.to_numpy() for _, x in policies.items()))[0]
+    cells = _reference_cells(past, risk, policies)
+    terms = [name for name in cells if name not in ("events", "exposure") and cells[name].nunique() > 1]
+    model, ranking = choose(cells, terms, seed)
+    alternatives = {}
+    if "season" in model.terms:
+        seasonless = Regression.fit(cells, [term for term in model.terms if term != "season"])
+        alternatives["without seasons"] = _expected(seasonless, h, risk, policies, None, edges)[0]
+    if flag := next((term for term in model.terms if term in policies and policies[term].nunique() == 2), None):
+        dirty = policies.assign(**{flag: _flipped(policies[flag], seed)})
+        misled = Regression.fit(_reference_cells(past, risk, dirty), model.terms)
+        name = f'"{flag}" wrong on {_DIRTY:.0%} of policies'
+        alternatives[name] = _expected(misled, h, risk, dirty, None, edges)[0]
+    segments, segment = h.segments(column)
+    return Counts(
+        edges[:-1] + 1,
+        edges[1:],
+        segments,
+        actual_counts(h, risk, segment, len(segments), edges),
+        _expected(model, h, risk, policies, column, edges),
+        f"a Poisson model fitted to {count:,} {RISKS[risk]} up to {iso(past.end)}",
+        h.about,
+        h.warnings,
+        float(count**-0.5),
+        {"coefficients": model.rows(), "ranking": ranking},
+        alternatives=alternatives,
+    )
+
+
+def _reference_cells(past: History, risk: str, policies: pd.DataFrame) -> pd.DataFrame:
+    """Events and exposure, by every term."""
     months, parts = period_edges(past.start, past.end, 1), []
     for s, cell, terms in _cells(past, risk, policies):
         exposure, hit = days_by_period(s, cell, len(terms), months) / YEAR, s.last & past.left_by(risk)[s.row]
@@ -149,24 +180,21 @@ def against_model(
             seen = exposure[:, _season(months[1:]) == season].sum(axis=1)
             parts.append(_in_season(terms, season).assign(events=events, exposure=np.maximum(seen, events / YEAR / 2)))
     names = [name for name in parts[0] if name not in ("events", "exposure")]
-    cells = pd.concat(parts).query("exposure > 0").groupby(names, observed=True).sum().reset_index()
-    model, ranking = choose(cells, [name for name in names if cells[name].nunique() > 1], seed)
+    return pd.concat(parts).query("exposure > 0").groupby(names, observed=True).sum().reset_index()
 
-    segments, segment = h.groups(column) if column else ([""], np.zeros(len(h.seen), dtype=np.int64))
+
+def _expected(
+    model: Regression, h: History, risk: str, policies: pd.DataFrame, column: str | None, edges: Ints
+) -> Array:  # [segment, period]
+    segments, segment = h.segments(column)
     expected = np.zeros((len(segments), len(edges) - 1))
     for s, cell, terms in _cells(h, risk, policies):
         for season in range(len(SEASONS)):
             daily = model.intensity(_in_season(terms, season))[cell] / YEAR
             expected += days_by_period(s, segment[s.row], len(segments), edges, daily) * (_season(edges[1:]) == season)
-    return Counts(
-        edges[:-1] + 1,
-        edges[1:],
-        segments,
-        actual_counts(h, risk, segment, len(segments), edges),
-        expected,
-        f"a Poisson model fitted to {count:,} {RISKS[risk]} up to {iso(past.end)}",
-        h.about,
-        h.warnings,
-        float(count**-0.5),
-        {"coefficients": model.rows(), "ranking": ranking},
-    )
+    return expected
+
+
+def _flipped(flag: pd.Series, seed: int) -> pd.Categorical:
+    wrong = np.random.default_rng(seed).random(len(flag)) < _DIRTY
+    return pd.Categorical.from_codes(flag.cat.codes.to_numpy() ^ wrong, flag.cat.categories)

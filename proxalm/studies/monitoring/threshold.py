@@ -42,8 +42,10 @@ def run(
     store: File | None = None,
 ) -> Threshold:
     """`head_start` is a level of the chart."""
-    within(events_per_year, 1e-3, 1e9, "--events-per-year"), within(years, 1e-3, 1e6, "--years")
-    within(head_start, 0, 1000, "--head-start"), chosen(risk, RISKS, "--risk")
+    within(events_per_year, 1e-3, 1e9, "--events-per-year")
+    within(years, 1e-3, 1e6, "--years")
+    within(head_start, 0, 1000, "--head-start")
+    chosen(risk, RISKS, "--risk")
 
     def design(budget: float) -> dict[str, float]:
         threshold = run_length.exact_threshold(rho, budget * events_per_year, head_start)

@@ -15,6 +15,8 @@ from proxalm.studies.monitoring.calibration import Grid
 from proxalm.studies.monitoring.counts import Counts
 from proxalm.studies.monitoring.run_length import average_run_length, exact_threshold
 
+_LEVEL = 0.03  # about what a thousand events can tell of a reference's level
+
 
 @dataclass(frozen=True)
 class Rules:
@@ -37,27 +39,14 @@ def ratio_interval(events: float, expected: float) -> dict[str, float | None]:
 def watch(c: Counts, events: Array, expected: Array, rho: float, dispersion: float, rules: Rules) -> dict[str, Any]:
     observed = expected > 0
     a_year = float(expected.sum() / (c.ends - c.starts + 1)[observed].sum() * YEAR)
-    # Late reports can only hide events: they may fake a fall, and never a rise.
-    complete, due = rules.known == 1, expected * rules.known if rho < 1 else expected
     if rules.by_event:
         threshold = exact_threshold(rho, rules.years * a_year)
-        start = rules.head_start * threshold
-        delay = average_run_length(rho, threshold, rho, start)
-        times = charts.spread(events, expected, np.random.default_rng(rules.seed))
-        steps, at = charts.event_steps(times, np.cumsum(expected), rho)
-        period = np.minimum(np.searchsorted(np.cumsum(expected), at), len(events) - 1)
+        delay = average_run_length(rho, threshold, rho, rules.head_start * threshold)
     else:
-        threshold = Grid(expected[observed], dispersion, rho, 0.0, rules.seed).threshold(
-            rules.years * a_year, c.level_error
-        )
-        start = rules.head_start * threshold
-        delay = Grid(expected[observed], dispersion, rho, start, rules.seed).delay(threshold)
-        steps, period = charts.period_steps(events, due, rho), np.arange(len(events))
-    levels = charts.path(steps, threshold, start, rules.reset)
-    highest, lowest = np.zeros(len(events)), np.full(len(events), np.inf)
-    np.maximum.at(highest, period, levels)
-    np.minimum.at(lowest, period, levels)
-    over = (highest > threshold) & ((complete if rules.by_event else rules.known > 0) | (rho > 1))
+        grid = Grid(expected[observed], dispersion, rho, 0.0, rules.seed)
+        threshold = grid.threshold(rules.years * a_year, c.level_error)
+        delay = Grid(expected[observed], dispersion, rho, rules.head_start * threshold, rules.seed).delay(threshold)
+    path, alarms = _follow(c, events, expected, rho, threshold, rules)
     return {
         "direction": "rise" if rho > 1 else "fall",
         "rho": rho,
@@ -66,9 +55,41 @@ def watch(c: Counts, events: Array, expected: Array, rho: float, dispersion: flo
         "threshold": threshold,
         "delay_events": delay,
         "delay_years": delay / rho / a_year,
-        "path": highest.tolist(),
-        "alarms": _alarms(c, events * complete, expected * complete, over, lowest <= 0),
+        "path": path.tolist(),
+        "alarms": alarms,
     }
+
+
+def robustness(c: Counts, watched: Rows, rules: Rules) -> Rows:
+    """The whole book's first alarms under other references, with the thresholds of the charts `watched`."""
+    events, expected = c.events.sum(axis=0), c.expected.sum(axis=0)
+    levels = {f"{_LEVEL:.0%} {word}": expected * (1 + sign * _LEVEL) for word, sign in (("higher", 1), ("lower", -1))}
+    rows = []
+    for name, other in ({"as given": expected} | c.alternatives | levels).items():
+        alarms = {x["direction"]: _follow(c, events, other, x["rho"], x["threshold"], rules)[1] for x in watched}
+        firsts = {direction: found[0]["date"] if found else None for direction, found in alarms.items()}
+        rows.append({"reference": name, "expected": float(other.sum()), **firsts})
+    return rows
+
+
+def _follow(
+    c: Counts, events: Array, expected: Array, rho: float, threshold: float, rules: Rules
+) -> tuple[Array, Rows]:
+    """The chart's highest level in each period, and its alarms."""
+    # Late reports can only hide events: they may fake a fall, and never a rise.
+    complete, due = rules.known == 1, expected * rules.known if rho < 1 else expected
+    if rules.by_event:
+        times = charts.spread(events, expected, np.random.default_rng(rules.seed))
+        steps, at = charts.event_steps(times, np.cumsum(expected), rho)
+        period = np.minimum(np.searchsorted(np.cumsum(expected), at), len(events) - 1)
+    else:
+        steps, period = charts.period_steps(events, due, rho), np.arange(len(events))
+    levels = charts.path(steps, threshold, rules.head_start * threshold, rules.reset)
+    highest, lowest = np.zeros(len(events)), np.full(len(events), np.inf)
+    np.maximum.at(highest, period, levels)
+    np.minimum.at(lowest, period, levels)
+    over = (highest > threshold) & ((complete if rules.by_event else rules.known > 0) | (rho > 1))
+    return highest, _alarms(c, events * complete, expected * complete, over, lowest <= 0)
 
 
 def _alarms(c: Counts, events: Array, expected: Array, over: Mask, at_zero: Mask) -> Rows:

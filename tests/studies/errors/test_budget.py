@@ -182,3 +182,10 @@ def test_one_huge_reserve_is_enough_for_a_data_error(clean, tmp_path):
     frame.to_csv(book / "policies.csv", index=False)
     found = lines(proxalm.study("errors", book, points=12_000))["data"]
     assert found["amount"] == pytest.approx(proxalm.value(clean).be - proxalm.value(book).be, rel=0.2)
+
+
+def test_a_policy_file_that_lost_a_row_since_loading_is_refused(tmp_path):
+    book = proxalm.load_book(folder := write_book(tmp_path / "book"))
+    pd.read_csv(folder / "policies.csv").iloc[1:].to_csv(folder / "policies.csv", index=False)
+    with pytest.raises(proxalm.InputError, match="csv has changed since the book was loaded"):
+        proxalm.study("errors", book)

@@ -120,6 +120,29 @@ def test_a_fitted_reference_takes_what_matters_and_predicts_the_later_years(tmp_
     assert found.segments[0]["ratio"] == pytest.approx(1, abs=0.1) and found.periods[0]["period_start"] == "2022-01-01"
 
 
+def test_other_references_keep_the_level_but_for_those_that_move_it(tmp_path):
+    smoker = np.arange(30_000) % 2
+    frame = simulated(30_000, [0.05], death=lambda rows, age: 0.01 * (1 + 2 * smoker[rows]), smoker=smoker)
+    day = pd.to_datetime(frame["exit_date"])
+    moved = (frame["exit_cause"] == "death") & (day.dt.month == 11) & (day.dt.year < 2024)
+    frame["exit_date"] = day.mask(moved, day + pd.Timedelta(days=45))  # winters are deadlier
+    found = proxalm.study("monitor", saved(frame, tmp_path), risk="death", end=END, fit_until="2021-12-31")
+    expected = {row["reference"]: row["expected"] for row in found.robustness}
+    given = expected.pop("as given")
+    assert given == pytest.approx(values(found.periods, "expected").sum())
+    ratios = {"without seasons": 1, '"smoker" wrong on 5% of policies': 1, "3% higher": 1.03, "3% lower": 0.97}
+    assert {name: x / given for name, x in expected.items()} == pytest.approx(ratios, abs=0.01)
+    assert len(set(expected.values()) | {given}) == 5
+
+
+def test_a_lower_reference_alarms_when_the_closed_form_says(tmp_path):
+    found = proxalm.study("monitor", counts(tmp_path, mean=1000, events=1060))
+    slope, ends = 0.1 / np.log(1.1), [row["period_end"] for row in found.periods]
+    months = [int(found.charts[0]["threshold"] / (1060 - slope * expected)) for expected in (1000, 970)]
+    assert [row["rise"] for row in found.robustness] == [ends[months[0]], None, ends[months[1]]]
+    assert months[1] < months[0] and found.robustness[0]["rise"] == found.alarms[0]["date"]
+
+
 def counts(folder, frequency="MS", periods=36, mean=40.0, **changes):
     starts = pd.date_range("2021-01-01", periods=periods + 1, freq=frequency)
     frame = pd.DataFrame(

@@ -43,8 +43,10 @@ def run(
     seed: int = 0,
     mapping: Mapped = None,
 ) -> Attitudes:
-    within(min_group, 3, 1e6, "--min-group"), within(constant, 0, 60, "--constant")
-    within(threshold, 1, 20, "--threshold"), within(closeness, 0, 40, "--closeness")
+    within(min_group, 3, 1e6, "--min-group")
+    within(constant, 0, 60, "--constant")
+    within(threshold, 1, 20, "--threshold")
+    within(closeness, 0, 40, "--closeness")
     table, used = open_table(file, mapping, _SCHEMA), list(_ITEMS)[:30]
     if missing := [name for name in used if not table.has(name)]:
         raise InputError(

@@ -54,7 +54,8 @@ def run(
     seed: int = 0,
     mapping: Mapped = None,
 ) -> ClaimsReserve:
-    within(trials, 1, 1000, "--trials"), within(LONGEST if cap is None else cap, 0.01, LONGEST, "--cap")
+    within(trials, 1, 1000, "--trials")
+    within(LONGEST if cap is None else cap, 0.01, LONGEST, "--cap")
     chosen(model or BASELINE, (*LEARNERS, HAZARD, BASELINE), "--model")
     table, rng = open_table(file, mapping, SCHEMA), np.random.default_rng(seed)
     claims = read_claims(table, cap, names(ignore), names(keep), rng)

@@ -69,7 +69,8 @@ def run(
         raise InputError(
             "Rolling windows hide a part of the changes. --window is for the thesis's models: ar1, lognormal."
         )
-    within(window, 1, 20, "--window"), within(elapsed, 0, 1200, "--elapsed")
+    within(window, 1, 20, "--window")
+    within(elapsed, 0, 1200, "--elapsed")
     risk, found, amounts, label, warnings = _read(file, mapping, risk, window, elapsed, start, end)
     if book and risk not in FACTOR:
         raise InputError(f"A savings book has no {risk}. Give --risk lapse or --risk death; or use `study care`.")
