@@ -109,6 +109,7 @@ def backtest(
     method: Method = "improved",
     lapse_margin: Annotated[str, typer.Option(help="For the thesis's band on the laws.")] = "12%",
     mortality_margin: Annotated[str, typer.Option(help="The same.")] = "40%",
+    rates: Rates = None,
     seed: Seed = 0,
     track: Track = None,
     overrides: Overrides = None,

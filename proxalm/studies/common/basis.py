@@ -87,7 +87,7 @@ def dynamic_lapses(fund: Fund | None, rates: File | None, span: Sequence[int] | 
             )
         return Dynamic(years, np.full(len(years), np.nan), np.zeros(len(years)))
     if fund is None:
-        raise InputError("--rates needs --book, whose dynamic law turns rates into lapses.")
+        raise InputError("--rates needs a savings book, whose dynamic law turns rates into lapses.")
     table = open_table(rates, None, _RATES)
     year = table.numbers("year", Limits(1850, 2200, whole=True))
     gaps = table.numbers("credited_rate", Limits(-0.05, 0.2)) - table.numbers("market_rate", Limits(-0.05, 0.2))

@@ -37,6 +37,7 @@ def run(
     lapse_margin: float | str = "12%",
     mortality_margin: float | str = "40%",
     seed: int = 0,
+    rates: File | None = None,
     mapping: Mapped = None,
 ) -> Backtest:
     thesis, in_euros = is_thesis(method), True
@@ -48,17 +49,15 @@ def run(
         p = open_portfolio(book)
         if (h := history_for(p, file, mapping, start, end, forecasts.PAID)) is None:
             raise InputError(f'"{p.name}" names no [history]. Give the file of one.')
-        months = forecasts.Months(p, h)
+        months = forecasts.Months(p, h, rates)
         frame = months.run_off(margins) if thesis and len(months.edges) > 1 else months.one_step(seed)
         about, warnings, in_euros = (
             f"{h.about}, under the laws of {p.name}",
             h.warnings,
             not p.fund or h.reserve is not None,
         )
-        if p.fund and p.fund.settings.lapses and p.fund.settings.lapses.dynamic != "none":
-            warnings.append("Surrenders are projected without dynamic lapses. `study monitor --rates` allows for them.")
-    elif file and (start or end):
-        raise InputError("--start and --end are for a history, with --book. A file of flows is tested whole.")
+    elif file and (start or end or rates):
+        raise InputError("--start, --end and --rates are for a history, with --book. A file of flows is tested whole.")
     elif file:
         table = open_table(file, mapping, forecasts.SCHEMA)
         frame, about, warnings = forecasts.read_flows(table, thesis), table.label, table.warnings

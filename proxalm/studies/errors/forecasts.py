@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,10 @@ from proxalm.arrays import Array, Ints, repeated
 from proxalm.book.reader.headings import LOOSER
 from proxalm.book.reader.table import Limits, Schema, Table
 from proxalm.errors import InputError
+from proxalm.studies.common.basis import dynamic_lapses
 from proxalm.studies.common.exposure import anniversary, completed, first_day, month_of, period_edges
 from proxalm.studies.common.history import IN_FORCE, RISKS, YEAR, History
-from proxalm.studies.common.inputs import iso
+from proxalm.studies.common.inputs import File, iso
 from proxalm.studies.errors.coverage import CHANCE
 from proxalm.studies.errors.portfolio import Flow, Portfolio
 from proxalm.studies.errors.uncertainty import Z
@@ -58,7 +60,7 @@ def against_chance(
 class Months:
     """A history, month by month, under a book's laws."""
 
-    def __init__(self, p: Portfolio, h: History) -> None:
+    def __init__(self, p: Portfolio, h: History, rates: File | None) -> None:
         self._p, self._h = p, h
         self._bases = {risk: p.basis(h, risk) for risk in RISKS if risk == "lapse" or h.birth is not None}
         self._struck = {risk: h.left_by(risk) for risk in RISKS}
@@ -67,6 +69,8 @@ class Months:
         h.table.raise_problems()
         edges = period_edges(h.start, h.end, 1)
         self.edges = edges[month_of(edges) != month_of(edges + 1)]  # whole months only
+        dynamic = dynamic_lapses(p.fund, rates, month_of(edges[1:]) // 12, h.table.warnings)
+        self._dynamic = dict(zip(dynamic.years.tolist(), dynamic.added.tolist(), strict=True))
 
     def one_step(self, seed: int) -> pd.DataFrame:
         """Each month starts from the policies really in force."""
@@ -137,11 +141,13 @@ class Months:
         hazards = {}
         for risk, basis in self._bases.items():
             rate = basis.of(rows, completed(h.origin(risk)[rows], middle)) * times.get(risk, 1)
-            if risk == "death" and self._p.selection[0]:
+            if risk == "lapse":
+                rate = rate + self._dynamic[date.fromordinal(stop).year]
+            elif self._p.selection[0]:
                 rate = rate * (
                     1 - self._p.selection[1] * (middle < anniversary(h.origin("lapse")[rows], self._p.selection[0]))
                 )
-            hazards[risk] = -np.log1p(-np.minimum(rate, 0.999)) * years
+            hazards[risk] = -np.log1p(-np.clip(rate, 0, 0.999)) * years
         total = np.maximum(np.sum(list(hazards.values()), axis=0), 1e-300)
         return {risk: hazard / total * -np.expm1(-total) for risk, hazard in hazards.items()}
 

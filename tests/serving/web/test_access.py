@@ -63,4 +63,5 @@ def test_a_token_guards_the_api_and_the_page(trained, tmp_path, page):
         page.get_by_label("Access token").fill(TOKEN)
         page.keyboard.press("Enter")
         page.locator("#answer .lead", has_text="Equities -20%").wait_for()
+        page.close()  # or it polls a server that has gone
     assert TOKEN not in (tmp_path / "log.jsonl").read_text()

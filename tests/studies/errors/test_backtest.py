@@ -10,7 +10,8 @@ from proxalm import InputError
 from proxalm.studies.errors import coverage
 from proxalm.studies.errors.forecasts import against_chance
 from proxalm.studies.errors.loans.sample import loan_history, write_loans
-from tests.studies.histories import saved
+from tests.books import write_book
+from tests.studies.histories import END, saved, simulated
 
 
 def hits(count, months=73):
@@ -85,6 +86,17 @@ def test_the_thesiss_run_off_has_bands_that_build_up(loans):
     assert abs(premiums["relative_gap"]) < 0.015 and premiums["outside_combined_band"] < 0.1
     assert (months["assumption_upper"] / months["projected"]).is_monotonic_increasing
     assert months["in_force"].is_monotonic_decreasing
+
+
+def test_dynamic_lapses_explain_the_surrenders_of_years_with_a_poor_credited_rate(tmp_path):
+    # 20 bp below the market adds 2 points to the book's law.
+    frame = simulated(40_000, np.array([0.02, 0.03, 0.07, 0.04]) + 0.02).drop(columns="birth_date")
+    rates = pd.DataFrame({"year": range(2019, 2024), "credited_rate": 0.02, "market_rate": 0.022})
+    file, options = saved(frame, tmp_path), {"book": write_book(tmp_path / "book"), "start": "2020-01-01", "end": END}
+    without = proxalm.study("backtest", file, **options)
+    assert rejected(without) == {"surrenders": "actual too high"} and "--rates" in without.warnings[0]
+    found = proxalm.study("backtest", file, rates=saved(rates, tmp_path, "rates.csv"), **options)
+    assert not rejected(found) and abs(found.flows[0]["relative_gap"]) < 3 * found.flows[0]["projected"] ** -0.5
 
 
 def flows(folder, **changes):
