@@ -88,7 +88,16 @@ def claims(report: Report, scratch: Path) -> None:
     report.figure("claims, 10 files: share of intervals that hold the truth", float(np.mean(covered)))
 
 
-PARTS = {"screening": screening, "laws": laws, "claims": claims}
+def shocks(report: Report, scratch: Path) -> None:
+    fund, own = proxalm.load_book(proxalm.init(scratch / "shocks", 20_000)).fund, []
+    for seed in range(20):
+        savings_history(fund, 100_000, seed).to_csv(file := scratch / "history.csv", index=False)
+        own.append(proxalm.study("shocks", file, start="2012-01-01", end="2025-12-31").groups[0]["raw"])
+    for label, shock in zip(("lowest", "median", "highest"), np.quantile(own, (0, 0.5, 1)), strict=True):
+        report.figure(f"own lapse shock, 20 histories of one constant law: {label}", shock)
+
+
+PARTS = {"screening": screening, "laws": laws, "claims": claims, "shocks": shocks}
 
 
 def main() -> None:

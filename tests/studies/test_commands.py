@@ -2,6 +2,7 @@ import subprocess
 import sys
 from inspect import signature
 
+import pandas as pd
 import pytest
 
 import proxalm
@@ -38,6 +39,8 @@ def test_an_unknown_study_or_keyword_is_refused():
         proxalm.study("lapses", "x.csv")
     with pytest.raises(proxalm.InputError, match="unexpected keyword argument 'ending'"):
         proxalm.study("lapse", "x.csv", ending="2020-01-01")
+    with pytest.raises(proxalm.InputError, match="reads a file, not a DataFrame"):
+        proxalm.study("lapse", pd.DataFrame(), end="2020-01-01")
 
 
 def test_the_main_path_loads_no_protection_business():

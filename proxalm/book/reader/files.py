@@ -83,7 +83,7 @@ def _open(path: Path, label: str) -> Iterator[IO[bytes]]:
     except (FileNotFoundError, NotADirectoryError, ValueError):
         raise InputError(
             f"{label}: no such file (looked for {path}). Correct the path; "
-            "in book.toml it is relative to the book's folder."
+            "in a .toml file it is relative to that file's folder."
         ) from None
     except OSError as error:
         raise InputError(

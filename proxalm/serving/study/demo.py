@@ -10,7 +10,7 @@ import typer
 
 from proxalm.serving.options import Json
 
-_HISTORY = "{history.csv} --end 2025-12-31 --book {book}"
+_HISTORY = "{synthetic-history.csv} --end 2025-12-31 --book {book}"
 # What stands in braces is a sample, written if it is not there.
 COMMANDS = {
     "lapse": f"{_HISTORY} --out {{new-lapses.csv}}",
@@ -18,25 +18,25 @@ COMMANDS = {
     "drivers": _HISTORY,
     "monitor": f"{_HISTORY} --start 2021-01-01 --segment product",
     "threshold": "--rho 1.1 --events-per-year 332.75 --years 20 --book {book}",
-    "errors": "{book} --history {history.csv}",
+    "errors": "{book} --history {synthetic-history.csv}",
     "screen": "{flawed-book}",
     "bands": _HISTORY,
     "backtest": "--book {loans} --start 2020-01-01",
     "loans": "{loans}",
-    "claims": "{claims.csv} --cap 36",
-    "shocks": "{incidence.csv}",
+    "claims": "{synthetic-claims.csv} --cap 36",
+    "shocks": "{synthetic-incidence.csv}",
     "care": "{care}",
-    "attitudes": "{answers.csv}",
+    "attitudes": "{synthetic-answers.csv}",
 }
 _SAMPLES = {
     "book": "common.synthetic.write_book",
-    "history.csv": "common.synthetic.write_history",
+    "synthetic-history.csv": "common.synthetic.write_history",
     "flawed-book": "errors.screening.sample.write_flawed_book",
     "loans": "errors.loans.sample.write_loans",
-    "claims.csv": "reserving.claims.sample.write_claims",
-    "incidence.csv": "reserving.shocks.sample.write_incidence",
+    "synthetic-claims.csv": "reserving.claims.sample.write_claims",
+    "synthetic-incidence.csv": "reserving.shocks.sample.write_incidence",
     "care": "reserving.care.sample.write_care",
-    "answers.csv": "reserving.attitudes.sample.write_answers",
+    "synthetic-answers.csv": "reserving.attitudes.sample.write_answers",
 }
 _MARK = "SYNTHETIC.txt"
 

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
 from inspect import signature
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -56,7 +57,7 @@ def study(
     progress: bool = False,
     **options: Any,
 ) -> "Study":
-    """Run one of `proxalm study`'s studies. Keywords are its flags, and `mapping` stands for `--map`."""
+    """Run one of `proxalm study`'s studies. Keywords are its flags, with `mapping` for `--map`."""
     run = runner(name)
     if "store" in signature(run).parameters:
         options["store"] = store
@@ -64,6 +65,8 @@ def study(
         signature(run).bind(*inputs, **options)
     except TypeError as error:
         raise InputError(f'The study "{name}" cannot take these arguments: {error}.') from None
+    if others := [type(x).__name__ for x in inputs if not isinstance(x, Book | str | PathLike | None)]:
+        raise InputError(f"A study reads a file, not a {others[0]}. Save it as CSV or Parquet, and give its path.")
     within(options.get("seed", 0), 0, 2**31, "--seed")
     given = [x for x in (*inputs, options.get("book"), *map(options.get, _PATHS)) if isinstance(x, Book | str | Path)]
     files = [file for x in given for file in _files_of(x)]

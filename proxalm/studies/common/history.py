@@ -12,7 +12,7 @@ from proxalm.book.mortality import SEXES
 from proxalm.book.reader.headings import LOOSER, known_names, squashed
 from proxalm.book.reader.table import Limits, Schema, Table
 from proxalm.errors import InputError
-from proxalm.studies.common.inputs import FIRST_DAY, Day, day_of, iso
+from proxalm.studies.common.inputs import FIRST_DAY, Day, day_of, iso, with_column
 
 YEAR = 365.25  # days
 # fmt: off
@@ -82,7 +82,7 @@ class History:
             labels, codes = list(SEXES), self.table.code_positions(name, SEXES, needed=True)
             self.table.raise_problems()
         else:
-            labels, codes = (self.table if name in self.table.layout.schema else self._with(name)).categories(name)
+            labels, codes = with_column(self.table, name).categories(name)
         kept = sorted(np.unique(codes[self.seen]).tolist(), key=lambda code: labels[code])
         position = np.zeros(len(labels), dtype=np.int64)
         position[kept] = np.arange(len(kept))
@@ -100,11 +100,6 @@ class History:
         seen = self.seen & (self.exit > start) & (self.entry <= end)
         entry, exit_ = np.maximum(self.entry, start), np.minimum(self.exit, end)
         return replace(self, start=start, end=end, seen=seen, entry=entry, exit=exit_, cause=cause)
-
-    def _with(self, heading: str) -> Table:
-        if not (table := self.table.widened([heading])).has(heading):
-            raise InputError(f'{table.label}: no column "{heading}" among {", ".join(filter(None, table.header))}.')
-        return table
 
 
 def read_history(table: Table, start: Day | None, end: Day | None) -> History:

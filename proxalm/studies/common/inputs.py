@@ -32,11 +32,18 @@ def open_table(file: File, mapping: Mapped, schema: Schema) -> Table:
     return Table.read(Path(file), source.named_in("a --map file"), schema)
 
 
+def with_column(table: Table, heading: str) -> Table:
+    """The table with a column that a flag names, though it may be none of ours."""
+    if heading not in table.layout.schema and not (table := table.widened([heading])).has(heading):
+        raise InputError(f'{table.label}: no column "{heading}" among {", ".join(filter(None, table.header))}.')
+    return table
+
+
 def day_of(value: Day, flag: str) -> int:
     """As days since year 1, like the reader's dates."""
     try:
         day = value if isinstance(value, date) else date.fromisoformat(value)
-    except ValueError:
+    except (TypeError, ValueError):
         raise InputError(f'{flag} "{value}" is not a date. Write it as 2025-12-31.') from None
     if not FIRST_DAY.toordinal() < day.toordinal() < LAST_DAY.toordinal():
         raise InputError(f"{flag} {day} is not between {FIRST_DAY.year} and {LAST_DAY.year}. Correct it.")

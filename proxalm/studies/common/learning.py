@@ -43,8 +43,9 @@ Loss = Callable[[Examples, Array], float]
 
 
 def elastic_net(trial: optuna.trial.BaseTrial, data: Examples, seed: int) -> Any:
-    penalty, lasso = trial.suggest_float("penalty", 1e-5, 1e-2, log=True), trial.suggest_float("lasso_share", 0, 1)
-    model = LogisticRegression(C=1 / (data.weight.sum() * penalty), l1_ratio=lasso, solver="saga", tol=2e-3)
+    """The penalty is set against the whole log-likelihood, so that it shrinks less when refitted to more rows."""
+    penalty, lasso = trial.suggest_float("penalty", 0.3, 300, log=True), trial.suggest_float("lasso_share", 0, 1)
+    model = LogisticRegression(C=1 / penalty, l1_ratio=lasso, solver="saga", tol=2e-3)
     return make_pipeline(StandardScaler(), model.set_params(random_state=seed, max_iter=60))
 
 
@@ -64,7 +65,7 @@ def random_forest(trial: optuna.trial.BaseTrial, data: Examples, seed: int) -> A
         max_leaf_nodes=trial.suggest_int("max_leaf_nodes", 8, 80, log=True),
         max_samples=min(len(data.y), _FOREST_ROWS),
         random_state=seed,
-        n_jobs=-1,
+        n_jobs=1,  # scikit-learn's threads race on the warning filters, and now and then flood the terminal
     )
 
 

@@ -18,6 +18,11 @@ def wilson(rate: Array, size: Array, z: float = Z_95) -> tuple[Array, Array]:
     return np.maximum((centre - half) / (1 + shrink), 0), np.minimum((centre + half) / (1 + shrink), 1)
 
 
+def in_completed_months(duration: Array, ended: Mask) -> bool:
+    """Whole months are rounded down, and not up, if claims end at 0."""
+    return bool(ended.any() and not (duration % 1).any() and (duration[ended] == 0).mean() > 0.002)
+
+
 @dataclass(frozen=True)
 class Survival:
     """The estimators just after each of `times`."""

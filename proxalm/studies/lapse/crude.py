@@ -116,6 +116,8 @@ def _aggregated(
             month_of(np.array(day_of(day, flag))) // 12 if day else x
             for day, flag, x in ((start, "--start", 0), (end, "--end", 9999))
         ]
+        if (start and not str(start).endswith("-01-01")) or (end and not str(end).endswith("-12-31")):
+            warnings.append(f"{table.label}: it has whole calendar years, so those of --start and --end count whole.")
         inside = (span[0] <= dated) & (dated <= span[1])
         exposure, events, size = exposure * inside, events * inside, size * inside
     elif start:

@@ -34,6 +34,7 @@ _MOST_YEARS, _MOST_TUNED = 400_000, 50_000  # policy-years
 _TUNING_FROM, _TEST_FROM = 0.5, 0.7  # of the policy-years, by date
 _FEWEST_LAPSES = 20
 _TOO_GOOD = 0.95
+_LEVEL_GAP = 0.1
 _WELL_OBSERVED = 100  # policy-years
 
 
@@ -88,16 +89,13 @@ def run(
     table = [{"model": name, **classifier_metrics(later, score)} for name, score in scores.items()]
     # Chosen before the test years, so that its figures on them are not the luckiest of three.
     best = min(learners, key=lambda name: learners[name].tuned.best.value or 0.0)
-    auc = next(row["auc"] for row in table if row["model"] == best)
-    if auc > _TOO_GOOD:
-        warnings.append(
-            f"An AUC of {auc:.3f} is too good for lapses. Look for a column measured at exit, and --ignore it."
-        )
+    tested = next(row for row in table if row["model"] == best)
+    warnings += _doubts(tested["auc"], tested["actual_over_expected"], later.y.sum())
     final = learners[best].fit(data.take(data.weight > 0))
     chances = predict(final, data.x)
     return Drivers(
         best=best,
-        auc=auc,
+        auc=tested["auc"],
         policy_years=int((data.weight > 0).sum()),
         tested_from=iso(tested_from),
         models=table,
@@ -128,6 +126,20 @@ def _by_date(years: PolicyYears, h: History) -> tuple[list[Mask], int]:
             f"that end in a lapse and as many that do not. Their lapses are {', '.join(str(n) for n, _ in counts)}."
         )
     return parts, int(np.ceil(cuts[1]))
+
+
+def _doubts(auc: float, level: float, lapses: float) -> list[str]:
+    doubts = []
+    if auc > _TOO_GOOD:
+        doubts.append(
+            f"An AUC of {auc:.3f} is too good for lapses. Look for a column measured at exit, and --ignore it."
+        )
+    if abs(level - 1) > max(_LEVEL_GAP, 3 / lapses**0.5):
+        doubts.append(
+            f"The later years had {level:.0%} of the lapses that the model expected: behaviour has moved, or a driver "
+            "is missing. Use the scores to rank policies, and `study lapse` for the law."
+        )
+    return doubts
 
 
 def _log_loss(data: Examples, chance: Array) -> float:

@@ -11,7 +11,7 @@ from proxalm.book.reader.table import Limits, Schema, Table
 from proxalm.studies.common.basis import basis_of, dynamic_lapses, laws_of
 from proxalm.studies.common.exposure import Spells, days_by_period, in_blocks, month_of, period_edges, period_of
 from proxalm.studies.common.history import History
-from proxalm.studies.common.inputs import File, iso
+from proxalm.studies.common.inputs import File, iso, with_column
 from proxalm.studies.common.outcome import Rows
 
 SCHEMA: Schema = {
@@ -39,15 +39,17 @@ class Counts:
     alternatives: dict[str, Array] = field(default_factory=dict)  # [period] what other references expect in all
 
 
-def read_counts(table: Table) -> Counts:
+def read_counts(table: Table, column: str) -> Counts:
+    """`column` names the segments."""
+    table = with_column(table, column)
     start, end = (table.dates(table.require(name)) for name in ("period_start", "period_end"))
     events, expected = table.numbers("events", Limits(0, 1e8)), table.numbers("expected", Limits(0, 1e8))
     table.reject(events % 1 > 0, "events", "{} is not a whole number. Count policies: amounts are not Poisson.")
     table.reject((events > 0) & (expected == 0), "expected", "no event is expected, yet some came. Correct the cell.")
     table.reject(end < start, "period_end", "{} is before the period's start. Correct one of them.")
     table.raise_problems()
-    segments, segment = np.unique(table.texts("segment"), return_inverse=True)
-    table.reject(table.empty("segment") & (len(segments) > 1), "segment", "the cell is empty. Name its segment.")
+    segments, segment = np.unique(table.texts(column), return_inverse=True)
+    table.reject(table.empty(column) & (len(segments) > 1), column, "the cell is empty. Name its segment.")
     edges, period = np.unique(np.column_stack([start, end]).astype(np.int64), axis=0, return_inverse=True)
     gap = np.append(1, edges[1:, 0] - edges[:-1, 1])
     if (gap[1:] == 0).all():  # each period ends on the day that the next one starts
@@ -55,7 +57,7 @@ def read_counts(table: Table) -> Counts:
     table.reject(
         (gap[period] < 1) & (period > 0) | repeated(segment, period),
         "period_start",
-        "the period from {} overlaps another. Correct it.",
+        "the period from {} overlaps another. Correct it, or name the column of segments in --segment.",
     )
     table.warn(
         (gap[period] > 1) & (period > 0),

@@ -84,11 +84,10 @@ def run(
         open_table(file, mapping, {**histories.SCHEMA, **counts.SCHEMA}),
     )
     if table.has("expected") or table.has("period_start"):
-        if start or end or fit_until or rates or segment:
-            raise InputError(
-                f"{table.label} holds counts, so --start, --end, --fit-until, --segment and --rates do not apply."
-            )
-        c, segment = counts.read_counts(table.under(counts.SCHEMA)), "product"
+        if start or end or fit_until or rates:
+            raise InputError(f"{table.label} holds counts, so --start, --end, --fit-until and --rates do not apply.")
+        c = counts.read_counts(table.under(counts.SCHEMA), segment or "segment")
+        segment = "product" if segment in (None, "segment") else segment
     else:
         h = read_history(table.under(histories.SCHEMA), start, end)
         c = _from_history(h, risk, segment, route == "events", fit_until, names(ignore), seed, pricer, rates)

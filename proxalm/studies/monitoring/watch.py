@@ -68,7 +68,7 @@ def robustness(c: Counts, watched: Rows, rules: Rules) -> Rows:
     for name, other in ({"as given": expected} | c.alternatives | levels).items():
         alarms = {x["direction"]: _follow(c, events, other, x["rho"], x["threshold"], rules)[1] for x in watched}
         firsts = {direction: found[0]["date"] if found else None for direction, found in alarms.items()}
-        rows.append({"reference": name, "expected": float(other.sum()), **firsts})
+        rows.append({"reference": name, "expected": float(other @ (rules.known == 1)), **firsts})
     return rows
 
 

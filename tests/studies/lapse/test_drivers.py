@@ -12,7 +12,7 @@ from proxalm.studies.common.learning import Examples
 from proxalm.studies.lapse.drivers import classifier_metrics
 from proxalm.studies.lapse.policy_years import sound_features
 from tests.books import write_book
-from tests.studies.histories import END, opened, saved, simulated, values
+from tests.studies.histories import END, LAST, opened, saved, simulated, values
 
 
 def test_the_metrics_give_the_worked_figures():
@@ -61,7 +61,14 @@ def test_without_signal_the_auc_stays_near_a_half(tmp_path):
         8000, [0.05], term=10, reserve=rng.lognormal(10, 1, 8000).round(), network=rng.choice(list("abc"), 8000)
     )
     found = proxalm.study("drivers", saved(frame, tmp_path), end=END, trials=2, track=False)
-    assert np.abs(values(found.models, "auc") - 0.5).max() < 0.04 and not found.left_out
+    assert np.abs(values(found.models, "auc") - 0.5).max() < 0.04 and not found.left_out and not found.warnings
+
+
+def test_scores_give_the_plain_table_back_and_a_later_drift_gets_a_warning(tmp_path):
+    frame = simulated(8000, drift=(LAST - 1000, 1.5)).drop(columns="birth_date")
+    found = proxalm.study("drivers", saved(frame, tmp_path), end=END, trials=2, track=False)
+    assert any("of the lapses that the model expected" in warning for warning in found.warnings)
+    np.testing.assert_allclose(values(found.by_year, "rate")[:12], values(found.by_year, "crude")[:12], atol=0.01)
 
 
 def test_columns_measured_at_exit_are_left_out_whatever_their_names(tmp_path):

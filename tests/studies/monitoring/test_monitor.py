@@ -129,7 +129,7 @@ def test_other_references_keep_the_level_but_for_those_that_move_it(tmp_path):
     found = proxalm.study("monitor", saved(frame, tmp_path), risk="death", end=END, fit_until="2021-12-31")
     expected = {row["reference"]: row["expected"] for row in found.robustness}
     given = expected.pop("as given")
-    assert given == pytest.approx(values(found.periods, "expected").sum())
+    assert given == pytest.approx(found.segments[0]["expected"])
     ratios = {"without seasons": 1, '"smoker" wrong on 5% of policies': 1, "3% higher": 1.03, "3% lower": 0.97}
     assert {name: x / given for name, x in expected.items()} == pytest.approx(ratios, abs=0.01)
     assert len(set(expected.values()) | {given}) == 5
@@ -177,6 +177,15 @@ def test_late_reports_fake_a_fall_unless_the_guard_is_on(tmp_path, frequency, pe
 def test_bad_counts_are_refused(tmp_path, changes, message):
     with pytest.raises(InputError, match=message):
         proxalm.study("monitor", counts(tmp_path, **changes))
+
+
+def test_any_column_of_a_file_of_counts_can_name_its_segments(tmp_path):
+    frame = pd.read_csv(counts(tmp_path))
+    file = saved(pd.concat([frame.assign(réseau="a"), frame.assign(réseau="b")]), tmp_path)
+    with pytest.raises(InputError, match="name the column of segments in --segment"):
+        proxalm.study("monitor", file)
+    found = proxalm.study("monitor", file, segment="réseau", reporting_lag=0)
+    assert [(row["segment"], row["expected"]) for row in found.segments] == [("all", 2880), ("a", 1440), ("b", 1440)]
 
 
 def test_a_mass_lapse_does_not_raise_its_own_threshold_and_a_long_last_period_is_not_lost(tmp_path):

@@ -156,6 +156,21 @@ def test_a_change_of_mix_moves_no_rate_and_a_late_or_thin_segment_stops_nothing(
     assert [row["shock"] for row in found.groups if row["segment"] == "thin"] == [0.15, -0.2]
 
 
+@pytest.mark.parametrize(
+    ("recovered", "running"), [(np.ceil, np.floor), (np.ceil, np.ceil), (np.floor, np.floor), (np.round, np.round)]
+)
+def test_rounding_the_months_neither_saves_the_last_year_nor_moves_the_rate(tmp_path, recovered, running):
+    rng, seen = np.random.default_rng(0), np.linspace(0.01, 119.9, 40_000)
+    true = rng.exponential(24, len(seen))
+    duration = np.where(true < seen, recovered(true), running(seen))
+    frame = pd.DataFrame({"occurrence_year": 2025 - seen // 12, "duration": duration, "recovered": true < seen})
+    found = proxalm.study("shocks", saved(frame, tmp_path))
+    assert found.rates[-1]["year"] == 2024 and any("2025 is left out" in warning for warning in found.warnings)
+    # To the nearest month, the twelfth ends half a month early.
+    months = 11.5 if recovered is np.round else 12
+    assert np.mean([row["rate"] for row in found.rates]) == pytest.approx(1 - np.exp(-months / 24), abs=0.008)
+
+
 def test_every_year_too_recent_to_show_a_recovery_is_left_out(tmp_path):
     rng, seen = np.random.default_rng(0), np.linspace(0.01, 119.9, 20_000)
     true = rng.exponential(30, len(seen))

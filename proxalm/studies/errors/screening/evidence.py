@@ -16,7 +16,7 @@ def confirm(normal: Array, doubted: Array, seed: int) -> Mask:
     """The doubted rows that a second forest calls anomalies, once a first has found those that no spy resembles."""
 
     def forest(others: Array, odd: Array) -> Any:
-        model = RandomForestClassifier(50, oob_score=True, max_depth=12, random_state=seed, n_jobs=-1)
+        model = RandomForestClassifier(50, oob_score=True, max_depth=12, random_state=seed)
         return model.fit(np.vstack([others, odd]), np.arange(len(others) + len(odd)) >= len(others))
 
     spies, rest = np.split(np.random.default_rng(seed).permutation(normal), [max(round(_SPIES * len(normal)), 1)])

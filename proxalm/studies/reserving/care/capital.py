@@ -89,4 +89,5 @@ def requirement(
     modules = {"health": float(aggregate(parts, health.HEALTH)), "default": default + other.default}
     modules |= {"market": other.market, "life": other.life, "non_life": other.non_life}
     bscr = float(aggregate(modules, {**rules.basic, **health.BASIC})) + other.intangibles
-    return {"slt": slt, **modules, "bscr": bscr, "scr": max(bscr + other.adjustment, 0.0) + other.operational}
+    parts = {"bscr": bscr, "adjustment": max(other.adjustment, -bscr), "operational": other.operational}
+    return {"slt": slt, **modules, **parts, "scr": sum(parts.values())}

@@ -11,8 +11,12 @@ _MODULES = {
     "default": "Default",
     "market": "Market",
     "life": "Life",
+    "non_life": "Non-life",
+    "bscr": "Basic SCR",
+    "adjustment": "Loss-absorbing adjustment",
+    "operational": "Operational",
+    "scr": "SCR",
 }
-_MODULES |= {"non_life": "Non-life", "bscr": "Basic SCR", "scr": "SCR"}
 
 
 def document(s: Care) -> d.Document:

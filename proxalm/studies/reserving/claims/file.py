@@ -14,6 +14,7 @@ from proxalm.errors import InputError
 from proxalm.studies.common.features import check_ignored, read_features
 from proxalm.studies.common.inputs import YES_OR_NO
 from proxalm.studies.common.leaks import find_leaks, tells
+from proxalm.studies.common.survival import in_completed_months
 from proxalm.studies.reserving.claims.hazard import bearing
 
 SCHEMA: Schema = {
@@ -68,7 +69,7 @@ def read_claims(
     features, dates = read_features(table, table.unused(), ignore)
     features[name := table.layout.heading("monthly_benefit")] = benefit
     _refuse_leaks(table, _plain_leaks(features.drop(columns=keep, errors="ignore"), name, duration, closed), name)
-    if not (duration % 1).any() and (duration[closed] == 0).mean() > 0.002:
+    if in_completed_months(duration, closed):
         table.warnings.append(
             f"{table.label}: some claims close at 0 months, so durations are taken as completed months. Each gets a "
             "random part of a month more. Exact durations would be better."

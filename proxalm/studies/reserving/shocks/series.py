@@ -14,7 +14,7 @@ from proxalm.errors import InputError
 from proxalm.studies.common.exposure import month_of, period_edges, tally
 from proxalm.studies.common.history import History
 from proxalm.studies.common.inputs import YES_OR_NO
-from proxalm.studies.common.survival import Survival
+from proxalm.studies.common.survival import Survival, in_completed_months
 
 WHOLE = "all"
 FEWEST_YEARS = 5
@@ -32,6 +32,7 @@ RECOVERIES: Schema = {
     "duration": ("duree",),
     "recovered": (LOOSER, "rétabli"),
 }
+_FOLLOWED = 0.3  # of a year's claims: with fewer, its last months rest on a handful, and on their rounding
 _YEAR = Limits(1850, 2200, whole=True)
 Estimate = Callable[[pd.DataFrame], tuple[float, float, float, float]]  # rate, variance, events, exposure
 
@@ -89,11 +90,13 @@ def read_recoveries(table: Table, elapsed: float) -> tuple[pd.DataFrame, Estimat
         bands = pd.Series(table.numbers("age_at_entry", Limits(0, 130)) // 5 * 5).fillna(0).astype(int)
         frame["age_band"] = bands.astype(str) + "-" + (bands + 4).astype(str)
     table.raise_problems()
-    while len(last := frame[frame["year"] == frame["year"].max()]) and last["duration"].max() < elapsed + 12:
-        if last["recovered"].all():
-            break
+    if in_completed_months(frame["duration"].to_numpy(), frame["recovered"].to_numpy()):
+        table.warnings.append(f"{table.label}: some claims recover at 0, so durations are taken as completed months.")
+        frame["duration"] += frame["recovered"]
+    while len(last := frame[frame["year"] == frame["year"].max()]) and _followed(last, elapsed + 12) < _FOLLOWED:
         table.warnings.append(
-            f"{table.label}: {last['year'].max():g} is left out, as no claim of it is {elapsed + 12:g} months old."
+            f"{table.label}: {last['year'].max():g} is left out, as too few of its claims were followed for "
+            f"{elapsed + 12:g} months."
         )
         frame = frame.drop(last.index)
 
@@ -106,6 +109,12 @@ def read_recoveries(table: Table, elapsed: float) -> tuple[pd.DataFrame, Estimat
         return 1 - lasting, lasting**2 * s.greenwood_terms.sum(), s.events.sum(), len(rows)
 
     return frame, estimate
+
+
+def _followed(claims: pd.DataFrame, months: float) -> float:
+    """The share of claims that would have been seen for that long, had none recovered."""
+    cut_short = ~claims["recovered"] & (claims["duration"] < months)
+    return float(np.prod(1 - Survival.of(claims["duration"].to_numpy(), cut_short.to_numpy()).hazard))
 
 
 def series_of(
