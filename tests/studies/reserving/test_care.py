@@ -67,6 +67,32 @@ def test_to_extinction_it_has_its_closed_form_and_the_worked_charges(shocked):
     assert be(replace(ONE, premium=np.array([fair])), FLAT) == pytest.approx(0, abs=1e-4)
 
 
+def test_one_year_by_hand_with_every_flow_and_every_shock():
+    def by_hand(lives=1000, death=0.02, ill=0.01, lapse=0.1, annuity=12_000, costs=1.0, inflation=0.02):
+        entries, payers = lives * ill, lives * (1 - ill) * (1 - death) * (1 - lapse)
+        expenses = costs * (20 * (1 + inflation) * (payers + entries) + 0.03 * annuity * entries)
+        return ((annuity + 5000) * entries + expenses - 300 * payers) / 1.02
+
+    lines = replace(ONE, lump_sum=np.array([5000.0]))
+    basis = replace(
+        FLAT, horizon=1, pays_entry_year=True, lapse_rate=0.1, per_policy=20, on_benefits=0.03, inflation=0.02
+    )
+    assert be(lines, basis) == pytest.approx(by_hand())
+    shocked = capital.shocked_bases(basis, rules.INCIDENCE, True, FORMULA)
+    assert {name: be(lines, x) for name, x in shocked.items()} == pytest.approx(
+        {
+            "mortality": by_hand(death=0.023),
+            "longevity": by_hand(death=0.016),
+            "disability": by_hand(ill=0.0135),
+            "lapse_up": by_hand(lapse=0.15),
+            "lapse_down": by_hand(lapse=0.05),
+            "mass_lapse": by_hand(lives=600),
+            "expense": by_hand(costs=1.1, inflation=0.03),
+            "revision": by_hand(annuity=12_480),
+        }
+    )
+
+
 def test_the_worked_premium_revisions(shocked):
     loss, premiums = shocked["longevity"].amount, shocked["longevity"].flows["premiums"] * V
     assert actions.uplifts(loss, premiums, 1, PremiumRevision(yearly_cap=1)) == pytest.approx(0.359981, abs=1e-6)
@@ -97,6 +123,8 @@ def test_the_revision_waits_for_its_trigger_and_the_fund_pays_what_it_has():
     assert actions.first_revised_year(base, base | {"entries": np.array([1, 1.2, 1])}, PremiumRevision(delay=2)) == 5
     drawn = actions.draws(np.array([5.0, -3, 500]), base, Revalorisation(fund=100, asset_return=0.01, valuation_rate=0))
     assert drawn == pytest.approx([5, 0, ((100 * 1.01 + 10 - 5) * 1.01 + 10) * 1.01 + 10])
+    no_margin = Revalorisation(fund=100, asset_return=0.01, valuation_rate=0.01)
+    assert actions.draws(np.array([0, 0, 500.0]), base, no_margin)[2] == pytest.approx(100 * 1.01**3)
 
 
 def test_the_worked_aggregation_risk_margin_and_default():
@@ -106,6 +134,8 @@ def test_the_worked_aggregation_risk_margin_and_default():
     assert [found[key] for key in ("slt", "health", "bscr", "scr")] == pytest.approx(
         [309.3946, 339.9878, 717.1733, 624.1733], abs=1e-4
     )
+    shared = capital.requirement(own | {"longevity": 100}, 0, OtherBusiness(longevity=80), FORMULA)
+    assert shared["slt"] == pytest.approx(found["slt"])
     assert risk_margin(100, np.array([100.0, 60, 20]), np.append(1, V), FORMULA) == pytest.approx(10.473347)
     assert capital.default_adjustment(100, 10, 0.0024) == pytest.approx(-1.202887)
     charges = [capital.reinsurers_default([1.0], [p], FORMULA) for p in (0.00002, 0.0001, 0.012)]

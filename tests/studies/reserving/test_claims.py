@@ -8,7 +8,13 @@ from scipy.stats import norm
 import proxalm
 from proxalm import InputError
 from proxalm.studies.reserving.claims import sample
-from proxalm.studies.reserving.claims.censoring import Remaining, censoring_weights, estimation_error, weighted_metrics
+from proxalm.studies.reserving.claims.censoring import (
+    Remaining,
+    censoring_weights,
+    estimation_error,
+    weighted_metrics,
+    with_tail,
+)
 from tests.studies.histories import saved
 
 Y, CLOSED = np.array([2.0, 3, 5, 7, 8, 11]), np.array([1, 0, 1, 0, 1, 1], dtype=bool)
@@ -32,6 +38,12 @@ def test_weights_are_the_inverse_chances_of_not_being_censored(claims):
     for time in np.unique(y[~closed]):
         expected[y > time] /= 1 - (~closed & (y == time)).sum() / ((y >= time).sum() - (closed & (y == time)).sum())
     assert censoring_weights(y * 1.0, closed) == pytest.approx(expected) and expected.sum() == pytest.approx(len(y))
+
+
+def test_claims_open_past_the_last_closure_get_the_mean_of_an_exponential_tail():
+    true = np.random.default_rng(0).exponential(10, 50_000)
+    duration, closed = with_tail(np.minimum(true, 12), true < 12, np.full(len(true), 36.0))
+    assert closed.all() and duration[true >= 12] == pytest.approx(12 + 10 * (1 - np.exp(-2.4)), rel=0.02)
 
 
 def reserved(frame, folder, **options):
